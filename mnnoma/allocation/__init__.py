@@ -1,0 +1,1 @@
+"""Water-filling, Stage 1, Stage 2 and the schemes: no files, no Dask."""

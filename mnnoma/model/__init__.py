@@ -1,0 +1,1 @@
+"""Numerologies, channels, coupling and rates: arrays in, arrays out."""

@@ -1,0 +1,74 @@
+"""The base of every settings model, and its errors in words that name the key."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from mnnoma.errors import InputError
+
+
+def _plain_number(value: Any) -> Any:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, found {value!r}")
+    return value
+
+
+# Pydantic alone would read YAML's `yes` as 1.
+Number = Annotated[float, BeforeValidator(_plain_number)]
+Whole = Annotated[int, BeforeValidator(_plain_number)]
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    """A hint for a misspelt word: the nearest valid one, or else all of them."""
+    by_lower = {choice.lower(): choice for choice in valid}
+    if close := get_close_matches(word.lower(), by_lower, n=1):
+        return f"did you mean {by_lower[close[0]]!r}?"
+    return f"choose from {', '.join(by_lower.values())}"
+
+
+class Settings(BaseModel):
+    """Immutable settings that refuse unknown keys, and take choices in any letter case."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_and_choices(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        values = dict(given)
+        for key, value in given.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}; {nearest(str(key), cls.model_fields)}")
+            annotation = cls.model_fields[key].annotation
+            if get_origin(annotation) is Literal and isinstance(value, str):
+                choices = {str(choice).lower(): choice for choice in get_args(annotation)}
+                values[key] = choices.get(value.strip().lower(), value)
+        return values
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], section: str = "") -> Self:
+        """Validate `values`, or raise an InputError whose keys start with `section`."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(_explain(error, section)) from None
+
+
+def _explain(error: ValidationError, section: str) -> str:
+    lines = []
+    for problem in error.errors():
+        key = ".".join(str(part) for part in (section, *problem["loc"]) if part != "")
+        if problem["type"] == "value_error":
+            cause = str(problem["ctx"]["error"])
+        else:
+            cause = (
+                f"{problem['msg'].replace('Input should', 'should')}, found {problem['input']!r}"
+            )
+        lines.append(f"{key}: {cause}" if key else cause)
+    return "\n".join(lines)

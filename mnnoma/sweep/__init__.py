@@ -1,0 +1,1 @@
+"""Config, grid, Dask tasks and stores."""
