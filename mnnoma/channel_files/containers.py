@@ -1,0 +1,185 @@
+"""The arrays in .npy, .npz, MATLAB, HDF5 and Zarr files, listed without reading their values.
+
+Each library is imported when its format is met, so that checking a config stays quick.
+"""
+
+import json
+import os
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from mnnoma.errors import InputError
+
+_MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
+_COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array in an open file, with its axes as the program that wrote it shows them."""
+
+    shape: tuple[int, ...]
+    kind: str  # "numbers", or what it holds instead
+    read: Callable[[], np.ndarray]
+    labels: tuple[str, ...] = ()  # the file's names for the axes
+    matlab: bool = False
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind == "numbers"
+
+
+@contextmanager
+def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
+    """The file's arrays by name, or by "" where the format has no names."""
+    opener = _zarr if path.is_dir() else OPENERS[path.suffix.lower()]
+    try:
+        with ExitStack() as stack:
+            yield opener(path, stack)
+    except InputError:
+        raise
+    except Exception as error:  # each library and codec has its own exceptions for a bad file
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(
+            f"{path}: cannot be read as {'Zarr' if path.is_dir() else path.suffix} ({cause}); "
+            "check that it is complete and in that format"
+        ) from error
+
+
+def _npy(path: Path, stack: ExitStack) -> dict[str, Variable]:
+    return {"": _npy_stream(stack.enter_context(path.open("rb")))}
+
+
+def _npz(path: Path, stack: ExitStack) -> dict[str, Variable]:
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    return {
+        name.removesuffix(".npy"): _npy_stream(stack.enter_context(archive.open(name)))
+        for name in archive.namelist()
+        if name.endswith(".npy")
+    }
+
+
+def _npy_stream(stream: IO[bytes]) -> Variable:
+    npy = np.lib.format
+    first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+    stream.seek(0)
+    return Variable(
+        shape, _kind(dtype), lambda: _join_parts(npy.read_array(stream, allow_pickle=False))
+    )
+
+
+def _mat(path: Path, stack: ExitStack) -> dict[str, Variable]:
+    import h5py
+    from scipy.io import loadmat, whosmat
+
+    if h5py.is_hdf5(path):  # version 7.3
+        return _hdf5(path, stack)
+
+    def read(name: str) -> np.ndarray:
+        return loadmat(path, variable_names=[name])[name]
+
+    return {
+        name: Variable(shape, _matlab_kind(kind), partial(read, name), matlab=True)
+        for name, shape, kind in whosmat(path)
+    }
+
+
+def _hdf5(path: Path, stack: ExitStack) -> dict[str, Variable]:
+    import h5py
+
+    variables = {}
+    matlab = path.suffix.lower() == ".mat"
+
+    def visit(name: str, node: Any) -> None:
+        # MATLAB keeps the contents of cells and objects under #refs# and #subsystem#.
+        if not isinstance(node, h5py.Dataset) or node.shape is None or name.startswith("#"):
+            return
+        kind = _kind(node.dtype)
+        if node.external or node.is_virtual:  # the file's digest would not cover the values
+            kind = "links to other files"
+        elif matlab_class := node.attrs.get("MATLAB_class"):
+            kind = _matlab_kind(np.asarray(matlab_class).astype(str).item())
+        if matlab or "MATLAB_class" in node.attrs:  # column-major: HDF5 shows the axes reversed
+            shape = (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
+            variables[name] = Variable(shape, kind, lambda: _join_parts(node[()]).T, matlab=True)
+        else:
+            labels = tuple(
+                axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
+                for axis in node.dims
+            )
+            variables[name] = Variable(node.shape, kind, lambda: _join_parts(node[()]), labels)
+
+    stack.enter_context(h5py.File(path, "r")).visititems(visit)
+    return variables
+
+
+def _zarr(path: Path, stack: ExitStack) -> dict[str, Variable]:
+    import zarr
+
+    def describe(array: Any) -> Variable:
+        labels = getattr(array.metadata, "dimension_names", None)
+        labels = labels or array.attrs.get("_ARRAY_DIMENSIONS", ())
+        return Variable(
+            array.shape,
+            _kind(array.dtype),
+            lambda: _join_parts(array[...]),
+            tuple(label or "" for label in labels),
+        )
+
+    _refuse_pickle_codec(path)
+    root = zarr.open(store=path, mode="r")
+    if isinstance(root, zarr.Array):
+        return {"": describe(root)}
+    members = sorted(root.members(max_depth=None), key=lambda member: member[0])
+    return {name: describe(node) for name, node in members if isinstance(node, zarr.Array)}
+
+
+def _refuse_pickle_codec(path: Path) -> None:
+    """Zarr runs whichever codec an array's metadata names, and one of them unpickles."""
+
+    def refuse(entry: dict[str, Any]) -> dict[str, Any]:
+        if {str(entry.get("id")), str(entry.get("name"))} & {"pickle", "numcodecs.pickle"}:
+            raise InputError(f"{path}: it holds pickled data, which is never read; save numbers")
+        return entry
+
+    for file in files_in(path):
+        if file.name in (".zarray", ".zmetadata", "zarr.json"):
+            json.loads(file.read_bytes(), object_hook=refuse)
+
+
+def files_in(path: Path) -> list[Path]:
+    """The file itself, or all files below a folder, in a fixed order."""
+    if not path.is_dir():
+        return [path]
+    folders = os.walk(path, followlinks=True)
+    return sorted(Path(folder, name) for folder, _, names in folders for name in names)
+
+
+def _kind(dtype: np.dtype) -> str:
+    if dtype.kind in "iufc" or (dtype.names in _COMPLEX_FIELDS and not dtype.hasobject):
+        return "numbers"
+    return "Python objects" if dtype.hasobject else f"values of type {dtype}"
+
+
+def _matlab_kind(matlab_class: str) -> str:
+    return "numbers" if matlab_class in _MATLAB_NUMBERS else f"a MATLAB {matlab_class}"
+
+
+def _join_parts(values: np.ndarray) -> np.ndarray:
+    """Complex numbers from a compound type of real and imaginary parts; others as they are."""
+    if values.dtype.names is None:
+        return values
+    joined = np.empty(values.shape, complex)
+    joined.real, joined.imag = (values[part] for part in values.dtype.names)
+    return joined
+
+
+OPENERS = {".npy": _npy, ".npz": _npz, ".mat": _mat, ".h5": _hdf5, ".hdf5": _hdf5}

@@ -1,0 +1,74 @@
+"""Tapped delay lines: h[l] is the sum of the gains of the paths whose delay is nearest to l.
+
+delay_profiles.csv holds EPA, EVA and ETU (3GPP TS 36.101), TDL-A to E (TR 38.901) and TDL-A30,
+B100 and C300 (TS 38.101-4).
+"""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from mnnoma.errors import InputError
+from mnnoma.model.channel_settings import ChannelSettings
+from mnnoma.model.limits import MAX_TAPS
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A power delay profile on a sample grid. Each array has one entry a path."""
+
+    tap: np.ndarray
+    power: np.ndarray  # sums to 1
+    line_of_sight: np.ndarray
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """One channel (tap,): Gaussian paths, but a line of sight is random in its phase alone."""
+        gain = rng.standard_normal((self.tap.size, 2)).view(complex)[:, 0] / np.sqrt(2)
+        gain[self.line_of_sight] /= np.abs(gain[self.line_of_sight])
+        taps = np.zeros(self.tap.max() + 1, complex)
+        np.add.at(taps, self.tap, np.sqrt(self.power) * gain)
+        return taps
+
+
+def profile(channel: ChannelSettings, sample_rate_hz: float) -> Profile:
+    """The profile of any model but `file`."""
+    channel.check_complete()
+    if channel.model in ("flat", "custom"):
+        typed = channel.model == "custom"
+        delay_ns = np.array(channel.delays_ns if typed else [0.0])
+        power_db = np.array(channel.powers_db if typed else [0.0])
+        line_of_sight = np.zeros(delay_ns.size)
+    else:
+        delay_ns, power_db, line_of_sight = _standard_paths(channel.model)
+    key = "delays_ns" if channel.model == "custom" else "model"
+    if spread_ns := channel.in_effect().get("delay_spread_ns"):
+        key, delay_ns = "delay_spread_ns", delay_ns * spread_ns
+    power = 10 ** ((power_db - power_db.max()) / 10)
+    tap = nearest_taps(delay_ns * 1e-9, sample_rate_hz, f"channel.{key}")
+    return Profile(tap, power / power.sum(), line_of_sight > 0)
+
+
+def nearest_taps(delay_s: np.ndarray, sample_rate_hz: float, source: str) -> np.ndarray:
+    """The sample nearest to each delay; halfway goes to the later one. Errors name `source`."""
+    # The margin keeps rounding errors from sending some halfway delays to the earlier sample.
+    tap = np.floor(delay_s * sample_rate_hz + 0.5 + 1e-9)
+    if tap.max() >= MAX_TAPS:
+        raise InputError(
+            f"{source}: a delay of {delay_s.max() * 1e9:g} ns needs {tap.max() + 1:g} taps at "
+            f"{sample_rate_hz / 1e6:g} MHz, and the limit is {MAX_TAPS}; check the delays' unit, "
+            "shorten the channel or lower the sample rate"
+        )
+    return tap.astype(int)
+
+
+@cache
+def _standard_paths(model: str) -> np.ndarray:
+    """Rows of delays (in ns, or in delay spreads), powers in dB and line-of-sight flags."""
+    table = files("mnnoma.model").joinpath("delay_profiles.csv").read_text(encoding="utf-8")
+    rows = [row for row in csv.DictReader(table.splitlines()) if row["model"] == model]
+    return np.array(
+        [[float(row[column]) for row in rows] for column in ("delay", "power_db", "line_of_sight")]
+    )
