@@ -1,0 +1,109 @@
+"""The paper's claims, each held against a sweep's paired data."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
+
+import pandas as pd
+import xarray as xr
+
+from mnnoma.report import estimates
+from mnnoma.report.cubes import axes_of, point_text, schemes_of, value_text
+
+# No sample can show that a floor is always met, so the claim is read as "in 95% of trials".
+FLOOR_SHARE = 0.95
+_ROUNDING = 1e-9
+_PAPER_AXES = {"snr_db": "SNR", "users": "number of users"}
+
+Measure = Callable[..., xr.Dataset]
+
+
+class Verdict(StrEnum):
+    SUPPORTED = "supported"
+    CONTRADICTED = "contradicted"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Claim:
+    topic: str
+    statement: str
+    quantity: str
+    verdict: Verdict
+    evidence: pd.DataFrame
+    """One row a point: point, estimate, low, high, trials, left_out, verdict."""
+
+
+def claims(cube: xr.Dataset) -> Iterator[Claim]:
+    """The claims that this cube can test: it varies the SNR or the users, and has the schemes."""
+    axes, schemes = axes_of(cube), schemes_of(cube)
+    if len(axes) != 1 or axes[0] not in _PAPER_AXES:
+        return
+    axis, noun = axes[0], _PAPER_AXES[axes[0]]
+    cube = cube.sortby(axis)
+    for better, worse in [("two_stage", "iwf_greedy"), ("two_stage", "oma"), ("iwf_greedy", "oma")]:
+        if better in schemes and worse in schemes:
+            yield _judge(
+                "order",
+                f"{better} has a higher spectral efficiency than {worse} at every {noun}.",
+                f"{better} minus {worse} (bit/s/Hz)",
+                partial(estimates.difference, cube, better, worse),
+            )
+    if "two_stage" not in schemes:
+        return
+    for worse in ("iwf_greedy", "oma"):
+        if worse in schemes and cube.sizes[axis] > 1:
+            yield _judge(
+                "gap",
+                f"The lead of two_stage over {worse} grows with the {noun}.",
+                "Growth of the lead (bit/s/Hz)",
+                partial(estimates.difference, _growth(cube, axis), "two_stage", worse),
+            )
+    if axis == "users" and "iwf_greedy" in schemes:
+        yield _judge(
+            "fairness",
+            f"two_stage is fairer than iwf_greedy at every {noun}.",
+            "two_stage minus iwf_greedy (Jain's index)",
+            partial(estimates.difference, cube, "two_stage", "iwf_greedy", "fairness"),
+        )
+    yield _judge(
+        "floor",
+        f"two_stage gives every user the minimum rate, in at least {FLOOR_SHARE:.0%} of trials "
+        f"at every {noun}.",
+        "Share of trials that met the floor",
+        lambda **level: estimates.mean(cube, "floor_met", **level).sel(scheme="two_stage"),
+        threshold=FLOOR_SHARE,
+    )
+
+
+def _growth(cube: xr.Dataset, axis: str) -> xr.Dataset:
+    """Each trial's change in spectral efficiency from the axis's lowest value to its highest."""
+    values = cube[["spectral_efficiency"]]
+    change = values.isel({axis: -1}, drop=True) - values.isel({axis: 0}, drop=True)
+    first, last = (value_text(cube[axis].values[end]) for end in (0, -1))
+    return change.expand_dims({axis: [f"{first} to {last}"]})
+
+
+def _judge(
+    topic: str, statement: str, quantity: str, measure: Measure, threshold: float = 0.0
+) -> Claim:
+    """Judge "the measure exceeds `threshold` at every point".
+
+    Support needs every point, so it takes no correction for their number. One point is enough to
+    contradict, so that interval is widened for the many chances (Bonferroni).
+    """
+    table = measure(confidence=0.95)
+    widened = measure(confidence=1 - 0.05 / table["estimate"].size)
+    evidence = table.reset_coords(drop=True).to_dataframe()
+    # Trials are skipped for missing the floor, so those that remain are no fair sample.
+    fair = evidence["left_out"] == 0
+    above = fair & (evidence["low"] > threshold + _ROUNDING)
+    below = fair & (widened["high"].values < threshold - _ROUNDING)
+    evidence["point"] = [point_text({str(evidence.index.name): at}) for at in evidence.index]
+    evidence["verdict"] = [_verdict(*point) for point in zip(above, below, strict=True)]
+    return Claim(topic, statement, quantity, _verdict(above.all(), below.any()), evidence)
+
+
+def _verdict(holds: bool, fails: bool) -> Verdict:
+    return Verdict.CONTRADICTED if fails else Verdict.SUPPORTED if holds else Verdict.UNDECIDED

@@ -1,0 +1,103 @@
+"""Opening a cube, and reading its axes, settings and labels."""
+
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mnnoma.errors import InputError
+
+Cube = xr.Dataset | str | PathLike[str]
+_FORMAT_VERSION = 1
+
+
+def open_cube(cube: Cube) -> xr.Dataset:
+    """A cube in memory, from its path or from a Dataset that may be a selection of one."""
+    if isinstance(cube, str | PathLike):
+        cube = _read(Path(cube))
+    if not isinstance(cube, xr.Dataset):
+        raise InputError(f"cube: found a {type(cube).__name__}; pass a Dataset or a cube's path")
+    for dim in ("scheme", "trial"):
+        if dim not in cube.dims:
+            if dim not in cube.coords:
+                raise InputError(f"cube: has no {dim!r} dimension; pass it before any averaging")
+            cube = cube.expand_dims(dim)
+        if not cube.sizes[dim]:
+            raise InputError(f"cube: holds no {dim}; select at least one")
+    return cube.compute()
+
+
+def _read(path: Path) -> xr.Dataset:
+    way_out = "give the <sweep>.zarr folder of a finished run"
+    if not path.is_dir():
+        raise InputError(f"{path}: no such folder; {way_out}")
+    try:
+        cube = xr.open_zarr(path, chunks=None, consolidated=True).load()
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path}: not a readable cube ({error}); {way_out}") from None
+    version = cube.attrs.get("format_version")
+    if version is None:
+        raise InputError(f"{path}: not an mnnoma cube, as it has no format_version; {way_out}")
+    if version != _FORMAT_VERSION:
+        raise InputError(f"{path}: format_version {version} is unknown here; upgrade mnnoma")
+    return cube
+
+
+def variable_of(cube: xr.Dataset, name: str) -> xr.DataArray:
+    """One of the variables that have a value in each trial."""
+    valid = [str(key) for key, values in cube.data_vars.items() if "trial" in values.dims]
+    if name not in valid:
+        raise InputError(f"variable: the cube has no {name!r}; choose from {', '.join(valid)}")
+    return cube[name]
+
+
+def schemes_of(cube: xr.Dataset) -> list[str]:
+    return [str(scheme) for scheme in cube["scheme"].values]
+
+
+def axes_of(cube: xr.Dataset) -> list[str]:
+    """The settings that the cube's sweep varies."""
+    dims = variable_of(cube, "spectral_efficiency").dims
+    return [str(dim) for dim in dims if dim not in ("scheme", "trial")]
+
+
+def is_numeric(values: xr.DataArray) -> bool:
+    return values.dtype.kind in "iuf"
+
+
+def name_of(cube: xr.Dataset) -> str:
+    return str(cube.attrs.get("sweep", "sweep"))
+
+
+def config_of(cube: xr.Dataset) -> dict[str, Any]:
+    return json.loads(cube.attrs.get("config", "{}"))
+
+
+def settings_of(cube: xr.Dataset) -> dict[str, Any]:
+    """The system and channel settings that hold wherever no axis replaces them."""
+    config = config_of(cube)
+    selected = {str(key): value.item() for key, value in cube.coords.items() if not value.ndim}
+    return config.get("system", {}) | config.get("channel", {}) | selected
+
+
+def label_of(values: xr.DataArray) -> str:
+    """A quantity's name and unit, as on an axis: ``SNR (dB)``."""
+    name = str(values.attrs.get("long_name", values.name))
+    name = name[:1].upper() + name[1:] if "long_name" in values.attrs else name
+    units = values.attrs.get("units", "")
+    return name if units in ("", "1") else f"{name} ({units})"
+
+
+def value_text(value: Any) -> str:
+    """A setting's value as a config would spell it."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def point_text(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{axis} = {value_text(value)}" for axis, value in point.items())
