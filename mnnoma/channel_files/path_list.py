@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mnnoma.channel_files.cells import COLUMNS, parse_rows
 from mnnoma.channel_files.text import decode_text
 from mnnoma.errors import InputError
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-COLUMNS = ("trial", "user", "delay_ns", "gain_db", "phase_rad")
-MAX_BYTES = 2**27
+MAX_BYTES = 2**26
 _HEADER_WITHIN = 100  # lines
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Paths(NamedTuple):
@@ -36,32 +35,33 @@ def read_path_list(path: Path) -> Paths:
                 f"{path}: {size / 2**20:,.0f} MiB is too large a list of paths; the limit is "
                 f"{MAX_BYTES / 2**20:g} MiB, so save fewer trials, or taps as .npy"
             )
-        rows = list(_rows(path, decode_text(path.read_bytes(), str(path))))
+        # Only titles and notes can be in a legacy code page, and they are not read.
+        stream = io.StringIO(decode_text(path.read_bytes(), str(path), errors="replace"))
+        line, delimiter, header = _find_header(path, stream)
+        values = parse_rows(path, _rows(path, stream, line, delimiter, header), delimiter)
     except (OSError, csv.Error) as error:
         raise InputError(f"{path}: cannot be read as CSV ({error}); check the file") from None
-    if not rows:
-        raise InputError(f"{path}: no paths below the header; add one row a path")
-    trial, user, delay_ns, gain_db, phase_rad = _numbers(path, rows).T
+    trial, user, delay_ns, gain_db, phase_rad = values.T
     trial = np.unique(trial, return_inverse=True)[1]
     pairs, pair = np.unique(np.column_stack([trial, user]), axis=0, return_inverse=True)
     user = pair.ravel() - np.searchsorted(pairs[:, 0], trial)
     return Paths(trial, user, delay_ns * 1e-9, 10 ** (gain_db / 20) * np.exp(1j * phase_rad))
 
 
-def _rows(path: Path, text: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    path: Path, stream: io.StringIO, above: int, delimiter: str, header: list[str]
+) -> Iterator[tuple[int, list[str]]]:
     """The line number and the five cells of each row that is not empty."""
-    stream = io.StringIO(text)
-    above, delimiter, header = _find_header(path, stream)
     places = [header.index(column) for column in COLUMNS]
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=False)
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
     for row in reader:
         cells, line = [cell.strip() for cell in row], above + reader.line_num
         if not any(cells):
             continue
-        if len(cells) <= max(places) or any(cells[len(header) :]):
+        if len(cells) < len(header) or any(cells[len(header) :]):
             raise InputError(
-                f"{path}, line {line}: {len(cells)} cells under a header of {len(header)}; give "
-                "each row one cell a column (decimal commas need semicolons between the cells)"
+                f"{path}, line {line}: expected {len(header)} cells, found {len(cells)} in "
+                f"{delimiter.join(row)[:80]!r}; give each row one cell a column"
             )
         yield line, [cells[place] for place in places]
 
@@ -86,14 +86,3 @@ def _find_header(path: Path, stream: io.StringIO) -> tuple[int, str, list[str]]:
         f"{path}: no column {', '.join(missing)}; a list of paths needs a header with "
         f"{', '.join(COLUMNS)}"
     )
-
-
-def _numbers(path: Path, rows: list[tuple[int, list[str]]]) -> np.ndarray:
-    values = np.empty((len(rows), len(COLUMNS)))
-    for index, (line, cells) in enumerate(rows):
-        for place, cell in enumerate(cells):
-            plain = cell.replace(",", ".")
-            if not _NUMBER.fullmatch(plain):
-                raise InputError(f"{path}, line {line}: {COLUMNS[place]} is {cell!r}")
-            values[index, place] = float(plain)
-    return values

@@ -13,14 +13,15 @@ _MARKS = {
 }
 
 
-def decode_text(data: bytes, name: str) -> str:
+def decode_text(data: bytes, name: str, errors: str = "strict") -> str:
     """Decode UTF-8, -16 or -32 into text with no byte-order mark and with plain line feeds.
 
-    A legacy code page is refused, since nothing in the file says which one it is.
+    A legacy code page is refused, since nothing in the file says which one it is; a caller
+    that reads ASCII alone may pass `errors="replace"`.
     """
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(
