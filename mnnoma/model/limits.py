@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from mnnoma.errors import InputError
 
-MAX_FFT_SIZE = 16_384
-MAX_SUBCARRIERS = 400_000
+MAX_SIZE_RATIO = 64
 MAX_USERS = 256
 MAX_TAPS = 4_096
+MAX_RECEIVED_SNR_DB = 110
+MAX_MEMORY_GB = 4
+COLUMN_STORE_BYTES = 400e6
 
 
 def check_fft_sizes(sizes: Sequence[int]) -> None:
@@ -22,13 +24,27 @@ def check_fft_sizes(sizes: Sequence[int]) -> None:
                 f"{size} is not a power-of-two multiple of {smallest}; "
                 "use sizes such as 512, 256, 128"
             )
+        if ratio > MAX_SIZE_RATIO:
+            raise InputError(f"{size} is more than {MAX_SIZE_RATIO} times {smallest}, the limit")
 
 
 def check_size(user_fft_sizes: Sequence[int]) -> None:
     """Refuse a system beyond the limits, given one FFT size a user."""
-    if (
-        max(user_fft_sizes) > MAX_FFT_SIZE
-        or sum(user_fft_sizes) > MAX_SUBCARRIERS
-        or len(user_fft_sizes) > MAX_USERS
-    ):
-        raise InputError("the system is too large")
+    pairs, sizes = sum(user_fft_sizes), set(user_fft_sizes)
+    # Stage 2's matrix dominates. At the default limit U, up to two pairs a base subcarrier are on.
+    active = min(pairs, 2 * max(sizes))
+    needed = 8 * active**2 + 300 * pairs * len(sizes) + COLUMN_STORE_BYTES
+    system = f"{len(user_fft_sizes)} users with FFT sizes up to {max(sizes)}"
+    check_memory(needed, system)
+    if len(user_fft_sizes) > MAX_USERS:
+        raise InputError(
+            f"{system} (about {needed / 1e9:.1f} GB) are beyond the limit of {MAX_USERS} users"
+        )
+
+
+def check_memory(needed_bytes: float, what: str) -> None:
+    if needed_bytes > MAX_MEMORY_GB * 1e9:
+        raise InputError(
+            f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory a worker, and the "
+            f"limit is {MAX_MEMORY_GB} GB; use smaller FFT sizes or fewer users"
+        )

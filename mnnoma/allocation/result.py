@@ -1,0 +1,93 @@
+"""What a scheme decides, and the result that is computed from it."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from mnnoma.errors import SolverError
+from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.rates import audibility, jain_index, user_rates
+from mnnoma.model.scenario import Scenario
+
+FLOOR_TOLERANCE = 1e-4  # bit/s/Hz
+
+
+class Status(StrEnum):
+    """Whether every user got its minimum rate. A miss does not prove that it is out of reach."""
+
+    FLOOR_MET = "floor_met"
+    FLOOR_MISSED = "floor_missed"
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """A scheme's decision."""
+
+    power: Floats  # (pair,)
+    order: Ints | None  # None for a receiver without SIC
+    iterations: int = 0
+    converged: bool = True
+    objective: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An allocation with its rates, evaluated in float64 with the full coupling.
+
+    Attributes:
+        power: One array a user, of that user's FFT size.
+        rate: Each user's rate in bit/s/Hz; NaN for a trial left out by `on_infeasible="skip"`.
+        decode_order: User indices, first decoded first.
+        sic: Whether the receiver cancels decoded users. If not, `decode_order` plays no part.
+        status: Whether every rate is within 1e-4 of its floor, or above it.
+        iterations: Convex subproblems solved, or water-filling sweeps for a scheme without Stage 2.
+        converged: Whether the last of those loops met its tolerance.
+        objective: Stage 2's objective in bit/s/Hz at its start and after each step taken.
+    """
+
+    power: list[Floats] = field(repr=False)
+    rate: Floats
+    decode_order: Ints
+    sic: bool
+    status: Status
+    iterations: int
+    converged: bool
+    objective: Floats = field(repr=False)
+
+    @property
+    def spectral_efficiency(self) -> float:
+        """The sum of the rates in bit/s/Hz."""
+        return float(self.rate.sum())
+
+    @property
+    def fairness(self) -> float:
+        """Jain's index of the rates; NaN if they are all zero."""
+        return jain_index(self.rate)
+
+
+def rates_of(scenario: Scenario, allocation: Allocation) -> Floats:
+    return user_rates(scenario, allocation.power, audibility(scenario, allocation.order))
+
+
+def meets_floor(scenario: Scenario, rate: Floats) -> bool:
+    return bool((rate >= scenario.floor - FLOOR_TOLERANCE).all())
+
+
+def evaluate(scenario: Scenario, allocation: Allocation, skip_missed: bool) -> Result:
+    rate = rates_of(scenario, allocation)
+    if not (np.isfinite(rate).all() and np.isfinite(allocation.power).all()):
+        raise SolverError("the solver ended on powers or rates that are not finite")
+    met = meets_floor(scenario, rate)
+    return Result(
+        power=scenario._grid.split(allocation.power.copy()),
+        rate=np.full_like(rate, np.nan) if skip_missed and not met else rate,
+        decode_order=np.arange(scenario.users)
+        if allocation.order is None
+        else allocation.order.copy(),
+        sic=allocation.order is not None,
+        status=Status.FLOOR_MET if met else Status.FLOOR_MISSED,
+        iterations=allocation.iterations,
+        converged=bool(allocation.converged),
+        objective=allocation.objective.copy(),
+    )

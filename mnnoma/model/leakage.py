@@ -1,0 +1,113 @@
+"""The closed form of the leakage from one numerology into another.
+
+Take a source subcarrier o at angular frequency w, a victim subcarrier n at v, and count time from
+the start of the victim's FFT window of N samples. Through tap l, the source symbol that lasts from
+a to b fills the window from clip(a + l) to clip(b + l). That is a geometric sum in exp(j d), with
+d = w - v, so up to a phase the symbol's amplitude on n is
+
+    (outer[o] + inner_b[n] exp(j w b) - inner_a[n] exp(j w a)) / (exp(j d) - 1).
+
+`inner_a` is the spectrum of the taps that put edge a inside the window, and `outer` collects the
+taps whose sum is cut by the window instead. Squared and summed over symbols and windows:
+
+    W[n, o] = sum_r victim[r, n] source[r, o] / (4 sin^2(d / 2))     where d != 0,
+
+with four to ten terms r for usual channels. Where d = 0 the sum is the length of the overlap.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mnnoma.model.arrays import Complexes, Floats
+
+
+class Numerology(NamedTuple):
+    size: int
+    prefix: int
+
+    @property
+    def period(self) -> int:
+        return self.size + self.prefix
+
+
+class Leakage(NamedTuple):
+    victim: Floats  # (user, term, victim subcarrier)
+    source: Floats  # (user, term, source subcarrier)
+    aligned: Floats  # (user, source subcarrier): W where d = 0
+
+
+def spectrum(taps: Complexes, size: int) -> Complexes:
+    """The frequency response on `size` subcarriers, also of a channel longer than that."""
+    stride = -(-taps.shape[-1] // size)
+    return np.fft.fft(taps, size * stride)[..., ::stride]
+
+
+def own_gain(taps: Complexes, numerology: Numerology, isi: bool) -> Floats:
+    """The power gain (user, subcarrier) from a symbol to itself."""
+    if isi:
+        late = np.arange(taps.shape[-1]) - numerology.prefix
+        taps = taps * (1 - late / numerology.size).clip(0, 1)
+    return _squared(spectrum(taps, numerology.size))
+
+
+def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
+    """Factor W for users of one numerology. Within a numerology the own gain is left out."""
+    delay = np.arange(taps.shape[1])
+    outer_power = np.zeros((len(taps), source.size))
+    aligned = np.zeros_like(outer_power)
+    inner_power = np.zeros((len(taps), victim.size))
+    neighbours = np.zeros_like(inner_power, dtype=complex)
+    products: list[tuple[Complexes, Complexes]] = []  # each adds 2 Re(first[n] second[o])
+
+    windows = max(1, source.size // victim.size)
+    for window in range(windows):
+        opening = window * victim.period + victim.prefix
+        first = (opening - delay[-1]) // source.period
+        last = -(-(opening + victim.size) // source.period)
+        edges = [symbol * source.period - opening for symbol in range(first, last + 1)]
+        outer: dict[int, Complexes] = {}  # by the symbol's start
+        for start, end in pairwise(edges):
+            overlap = (end + delay).clip(0, victim.size) - (start + delay).clip(0, victim.size)
+            if source != victim or start != -opening:
+                aligned += _squared(spectrum(taps * overlap, source.size))
+            cut_early = (start + delay <= 0) & (end + delay > 0)
+            cut_late = (start + delay < victim.size) & (end + delay >= victim.size)
+            if cut_early.any() or cut_late.any():
+                outer[start] = spectrum(taps * cut_late, source.size) * _turn(victim.size, source)
+                outer[start] -= spectrum(taps * cut_early, source.size)
+                outer_power += _squared(outer[start])
+
+        inner: dict[int, Complexes] = {}
+        for edge in edges:
+            inside = (edge + delay > 0) & (edge + delay < victim.size)
+            if not inside.any():
+                continue
+            inner[edge] = spectrum(taps * inside, victim.size) * _turn(-edge, victim)
+            inner_power += 2 * _squared(inner[edge])
+            before = edge - source.period
+            if before in inner:
+                neighbours -= inner[edge] * inner[before].conj()
+            if before in outer or edge in outer:
+                step = np.conj(outer.get(before, 0) - outer.get(edge, 0))
+                products.append((inner[edge], step * _turn(edge, source)))
+
+    terms = [(np.ones_like(inner_power), outer_power), (inner_power, np.ones_like(outer_power))]
+    if neighbours.any():
+        products.append((neighbours, np.tile(_turn(source.period, source), (len(taps), 1))))
+    for on_victim, on_source in products:
+        terms += [(on_victim.real, 2 * on_source.real), (on_victim.imag, -2 * on_source.imag)]
+    scale = 1 / (windows * source.size * victim.size)
+    on_victims, on_sources = zip(*terms, strict=True)
+    return Leakage(np.stack(on_victims, 1), scale * np.stack(on_sources, 1), scale * aligned)
+
+
+def _turn(samples: int, numerology: Numerology) -> Complexes:
+    """The phase that each subcarrier gains over `samples`."""
+    size = numerology.size
+    return np.exp(2j * np.pi / size * (np.arange(size) * samples % size))
+
+
+def _squared(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
