@@ -1,0 +1,55 @@
+"""Columns of the coupling against Sionna's OFDM modulator, time channel and demodulator.
+
+Optional: it needs `pip install torch==2.13.0 sionna-no-rt==2.2.0`. `pytest -s` prints the errors.
+"""
+
+import numpy as np
+import pytest
+
+import mnnoma
+from mnnoma.model.channel_settings import ChannelSettings
+from mnnoma.model.rates import received_power
+from mnnoma.sweep.draws import draw_taps
+
+phy = pytest.importorskip("sionna.phy", reason="the optional cross-check needs sionna-no-rt")
+torch = pytest.importorskip("torch")
+
+PREFIX = {512: 36, 256: 18, 128: 9}
+FRAME = 512 + 36
+DOUBLE = {"precision": "double", "device": "cpu"}
+
+
+def sionna_column(taps, size, subcarrier, victim_size):
+    """Independent data add in power, so each symbol of two frames goes out in a batch of its own.
+
+    The second frame is then in the steady state: it hears the first one's echo.
+    """
+    symbols = 2 * FRAME // (size + PREFIX[size])
+    grid = np.zeros((symbols, 1, 1, symbols, size), complex)
+    grid[range(symbols), 0, 0, range(symbols), subcarrier] = 1
+    modulate = phy.ofdm.OFDMModulator(PREFIX[size], **DOUBLE)
+    propagate = phy.channel.ApplyTimeChannel(2 * FRAME, taps.size, **DOUBLE)
+    demodulate = phy.ofdm.OFDMDemodulator(victim_size, 0, PREFIX[victim_size], **DOUBLE)
+
+    sent = modulate(torch.tensor(np.fft.fftshift(grid, axes=-1)))
+    static = torch.tensor(taps).expand(symbols, 1, 1, 1, 1, 2 * FRAME + taps.size - 1, taps.size)
+    heard = demodulate(propagate(sent, static)[..., FRAME : 2 * FRAME]).numpy()
+    return np.fft.ifftshift(np.sum(abs(heard) ** 2, axis=(0, 1, 2)).mean(axis=0))
+
+
+@pytest.mark.parametrize(("model", "isi"), [("EPA", False), ("EVA", True), ("ETU", True)])
+def test_coupling_matches_sionna(model, isi):
+    channel = ChannelSettings(model=model)
+    taps = draw_taps(channel, seed=7, trials=[0], users=3, sample_rate_hz=7.68e6)[0]
+    scenario = mnnoma.Scenario(taps, list(PREFIX), isi=isi)
+    errors = []
+    for user, size in enumerate(PREFIX):
+        for subcarrier in (0, 1, 37, size // 2, size - 1):
+            power = [np.zeros(each) for each in PREFIX]
+            power[user][subcarrier] = 1
+            for victim_size in PREFIX:
+                expected = sionna_column(taps[user], size, subcarrier, victim_size)
+                column = received_power(scenario, power, victim_size)[user]
+                errors.append(abs(column - expected).max() / expected.max())
+    print(f"{model}, isi={isi}: {len(errors)} columns, worst error {max(errors):.1e} of the peak")
+    assert np.max(errors) < 1e-10
