@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
+from mnnoma.sweep.replay import FORMAT_VERSION
 
 Cube = xr.Dataset | str | PathLike[str]
-_FORMAT_VERSION = 1
 
 
 def open_cube(cube: Cube) -> xr.Dataset:
@@ -42,7 +42,7 @@ def _read(path: Path) -> xr.Dataset:
     version = cube.attrs.get("format_version")
     if version is None:
         raise InputError(f"{path}: not an mnnoma cube, as it has no format_version; {way_out}")
-    if version != _FORMAT_VERSION:
+    if version != FORMAT_VERSION:
         raise InputError(f"{path}: format_version {version} is unknown here; upgrade mnnoma")
     return cube
 
@@ -84,12 +84,16 @@ def settings_of(cube: xr.Dataset) -> dict[str, Any]:
     return config.get("system", {}) | config.get("channel", {}) | selected
 
 
+def name_and_units(values: xr.DataArray) -> tuple[str, str]:
+    """A quantity's name in words, and its unit or "" if it has none."""
+    words, units = values.attrs.get("long_name", ""), values.attrs.get("units", "1")
+    return words[:1].upper() + words[1:] or str(values.name), "" if units == "1" else units
+
+
 def label_of(values: xr.DataArray) -> str:
-    """A quantity's name and unit, as on an axis: ``SNR (dB)``."""
-    name = str(values.attrs.get("long_name", values.name))
-    name = name[:1].upper() + name[1:] if "long_name" in values.attrs else name
-    units = values.attrs.get("units", "")
-    return name if units in ("", "1") else f"{name} ({units})"
+    """A quantity as on an axis: ``SNR (dB)``."""
+    name, units = name_and_units(values)
+    return f"{name} ({units})" if units else name
 
 
 def value_text(value: Any) -> str:

@@ -11,11 +11,10 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
+from mnnoma.allocation.result import FLOOR_TOLERANCE
 from mnnoma.errors import InputError
 from mnnoma.report import intervals
 from mnnoma.report.cubes import Cube, open_cube, schemes_of, variable_of
-
-FLOOR_TOLERANCE = 1e-4
 
 
 def mean(

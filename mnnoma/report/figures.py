@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,10 +18,11 @@ from mnnoma.report.cubes import (
     Cube,
     axes_of,
     is_numeric,
+    name_and_units,
     name_of,
     open_cube,
-    point_text,
     settings_of,
+    value_text,
 )
 from mnnoma.report.files import replacing
 from mnnoma.report.style import (
@@ -116,27 +118,37 @@ def _panel_points(draw: Draw, cube: xr.Dataset, x: str | None) -> list[Point]:
     return [dict(zip(across, point, strict=True)) for point in values]
 
 
+def _title(axis: xr.DataArray, value: Any) -> str:
+    name, units = name_and_units(axis)
+    return plain(f"{name}: {value_text(value)} {units}", 40)
+
+
 def _draw_panels(panels: list[Axes], draw: Draw, cube: xr.Dataset, points: list[Point]) -> None:
     for ax, point in zip(panels, points, strict=True):
         draw(cube.sel(point), ax=ax)
         if point:
-            lines = (plain(point_text({axis: value}), 36) for axis, value in point.items())
-            ax.set_title("\n".join(lines))
+            ax.set_title("\n".join(_title(cube[axis], value) for axis, value in point.items()))
         if legend := ax.get_legend():
             legend.remove()
-    entries = {}
+    entries: dict[str, Artist] = {}
     for ax in panels:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     figure = panels[0].figure
     layout = legend_layout(list(entries), figure.bbox.width / figure.dpi - 0.1)
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", **layout)
+    figure.legend(entries.values(), entries.keys(), **layout | {"loc": "outside upper center"})
+
+
+def _columns(points: list[Point]) -> int:
+    """As many as the last axis has values, where that fits, so that rows and columns mean one."""
+    last = len({list(point.values())[-1] for point in points})
+    return last if last in (2, 3) else 2 if last == 4 else 3
 
 
 def _fill(figure: Figure, draw: Draw, cube: xr.Dataset, points: list[Point]) -> list[Axes]:
     """Up to three panels stack in one column; more spread over the page's width."""
     count = len(points)
-    columns = 1 if count <= 3 else 2 if count == 4 else 3
+    columns = 1 if count <= 3 else _columns(points)
     rows = math.ceil(count / columns)
     panel_inches = 2.4 if count == 1 else 1.7 + 0.13 * len(points[0])
     legend_inches = 0.15 * math.ceil((cube.sizes["scheme"] + 1) / 2)

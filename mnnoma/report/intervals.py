@@ -84,8 +84,11 @@ def _effective_sample(hit: Floats, confidence: float) -> tuple[Floats, Floats]:
     penalty = (stdtrit(users.sum(axis=-1) - 1, tail) / stdtrit(trials - 1, tail)) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         count = penalty * trials * share * (1 - share) / variance
-    # At 0% and 100% the data say nothing about the correlation, so assume the worst.
-    return share, np.clip(np.where(np.isnan(count), 0, count), trials, users.sum(axis=-1))
+    # Only trials that hold the rarer outcome show how far it spreads within a trial. So a trial
+    # is worth no more users than there are such trials, and just one at 0% and 100%.
+    witnesses = np.minimum(np.sum(per_trial > 0, axis=-1), np.sum(per_trial < 1, axis=-1))
+    most = np.minimum(users.sum(axis=-1), trials * witnesses)
+    return share, np.fmax(np.minimum(count, most), trials)
 
 
 def quantile_interval(rate: Floats, share: float, confidence: float) -> Interval:

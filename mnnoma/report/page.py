@@ -13,7 +13,7 @@ import xarray as xr
 import yaml
 
 from mnnoma.errors import InputError
-from mnnoma.model.settings import LinkSettings
+from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.report import tables
 from mnnoma.report.claims import claims
 from mnnoma.report.cubes import axes_of, config_of, name_of, point_text, schemes_of, settings_of
@@ -21,6 +21,7 @@ from mnnoma.report.figures import sweep_figures
 from mnnoma.report.files import replacing
 from mnnoma.report.style import COLUMN_INCHES, style
 from mnnoma.report.summary import summary
+from mnnoma.sweep.config import SystemSettings
 
 _CAPTIONS = {
     "spectral_efficiency": "Mean spectral efficiency. The sum capacity is that of one numerology "
@@ -30,7 +31,11 @@ _CAPTIONS = {
     "user_rates": "Distribution of the users' rates, with pointwise bands.",
 }
 _MEASURES = ["spectral_efficiency", "fairness", "floor_met", "outage", "rate_p5"]
-_PAPER = LinkSettings().model_dump() | {"users": 18, "fft_sizes": [512, 256, 128], "model": "EVA"}
+_PAPER = {  # the defaults are the paper's experiment
+    key: value
+    for section in (SystemSettings, ChannelSettings)
+    for key, value in section.model_validate({}).model_dump(mode="json").items()
+}
 
 
 def write_page(path: Path, cubes: Sequence[xr.Dataset], usage: Path) -> None:

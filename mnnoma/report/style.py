@@ -7,15 +7,18 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
 
 _EMBEDDING: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": 300}
 _FONTS = ["STIXGeneral", "DejaVu Sans"]  # both ship with Matplotlib; the first matches Times
-_STYLE = _EMBEDDING | {
+_STYLE: dict[Any, Any] = _EMBEDDING | {
     "figure.figsize": (COLUMN_INCHES, 2.8),
     "figure.constrained_layout.use": True,
     "savefig.bbox": "standard",  # "tight" would change the width
@@ -42,14 +45,14 @@ _STYLE = _EMBEDDING | {
 
 # Okabe and Ito's colours. Markers and dashes repeat the distinction for print in grey.
 _SCHEMES = {
-    "joint": ("Joint (mnnoma's, not the paper's)", "#D55E00", "D", "-"),
-    "two_stage": ("Two-stage (the paper's)", "#0072B2", "o", (0, (6, 1.2))),
+    "joint": ("Joint (mnnoma, not the paper)", "#D55E00", "D", "-"),
+    "two_stage": ("Two-stage (the paper)", "#0072B2", "o", (0, (6, 1.2))),
     "stage1": ("Stage 1 only", "#56B4E9", "v", (0, (4, 1, 1, 1, 1, 1))),
     "iwf_greedy": ("IWF greedy", "#E69F00", "s", (0, (2.5, 1.5))),
     "oma": ("OMA", "#009E73", "^", (0, (5, 1.5, 1, 1.5))),
 }
 _OWN_COLOURS = ("#CC79A7", "#332288", "#999933", "#882255", "#000000")
-_OWN_MARKERS = ("P", "X", "*", "<", ">", "p", "h")
+_OWN_MARKERS = ("P", "X", "*", "<", ">", "d")
 CAPACITY_LOOK = {"label": "Sum capacity (yardstick)", "color": "0.3", "marker": "_", "ls": ":"}
 
 
@@ -111,15 +114,17 @@ def scheme_looks(schemes: Sequence[str]) -> dict[str, dict[str, Any]]:
 def legend_layout(labels: Sequence[str], inches: float = COLUMN_INCHES) -> dict[str, Any]:
     """Keywords for a frameless legend with as many columns as fit in `inches`."""
 
+    font = FontProperties(size=mpl.rcParams["legend.fontsize"])
+    longest = [max(label.split("\n"), key=len) for label in labels]
+    points = [text_to_path.get_text_width_height_descent(x, font, False)[0] for x in longest]
+
     def width(columns: int) -> float:
-        rows, longer = divmod(len(labels), columns)
-        edges = [column * rows + min(column, longer) for column in range(columns + 1)]
-        letters = sum(max(map(len, labels[edges[i] : edges[i + 1]])) for i in range(columns))
-        return 0.048 * letters + 0.36 * columns
+        text = sum(column.max() for column in np.array_split(points, columns))
+        return (text + font.get_size_in_points() * (3.3 * columns - 0.9)) / 72
 
     fitting = [count for count in range(1, len(labels) + 1) if width(count) <= inches]
     spacing = {"columnspacing": 0.9, "handletextpad": 0.4, "labelspacing": 0.25, "borderpad": 0}
-    return {"ncols": max(fitting, default=1), "frameon": False, "handlelength": 2.2, **spacing}
+    return {"ncols": max(fitting, default=1), "frameon": False, "handlelength": 2, **spacing}
 
 
 def legend_above(ax: Axes) -> None:

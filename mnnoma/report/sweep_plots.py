@@ -22,6 +22,7 @@ from mnnoma.report.cubes import (
 from mnnoma.report.intervals import user_share_interval
 from mnnoma.report.style import CAPACITY_LOOK, drawing_on, legend_above, plain, scheme_looks
 
+_BARS: dict[str, Any] = {"fmt": "none", "elinewidth": 0.6, "capsize": 1.8, "capthick": 0.6}
 _CURVE_STEPS = 200  # more would not show at a column's width
 
 
@@ -57,7 +58,7 @@ def user_rates(cube: Cube, *, ax: Axes | None = None) -> Axes:
         for index, floor in enumerate(np.unique(floors[floors > 0])):
             ax.axvline(floor, color="0.3", ls=":", label=None if index else "Floor")
         ax.set(xlabel="User rate (bit/s/Hz)", ylabel="Users at or below (%)", ylim=(-4, 104))
-        _note_left_out(ax, rates.isnull().all("user").sum("trial"), cube.sizes["trial"])
+        _note_sample(ax, rates.isnull().all("user").sum("trial"), cube.sizes["trial"])
         legend_above(ax)
     return ax
 
@@ -65,14 +66,16 @@ def user_rates(cube: Cube, *, ax: Axes | None = None) -> Axes:
 def _distribution(ax: Axes, rate: np.ndarray, look: dict[str, Any], index: int) -> None:
     present = rate[~np.isnan(rate)]
     if not present.size:
-        ax.plot([], [], **look)
+        ax.plot([], [], mfc="white", **look)
         return
     steps = np.unique(np.quantile(present, np.linspace(0, 1, _CURVE_STEPS), method="nearest"))
     below = np.where(np.isnan(rate), np.nan, rate <= steps[:, None, None])
     share, low, high = (100 * part for part in user_share_interval(below, 0.95))
     # Staggered markers keep curves that coincide apart.
-    line = {"drawstyle": "steps-post", "markevery": (0.04 * (index + 1), 0.2), "mfc": "white"}
-    ax.plot([steps[0], *steps], [0, *share], **line, **look)
+    look = look | {"markevery": (0.04 * (index + 1), 0.2), "mfc": "white"}
+    ax.step([steps[0], *steps], [0, *share], where="post", **look)
+    if np.isnan(rate).all(axis=1).sum() + 1 == len(rate):
+        return  # one trial's band would fill the axes
     low[-1], high[-1] = low[-2:][0], high[-2:][0]  # the band ends where the curve does
     ax.fill_between(steps, low, high, step="post", color=look["color"], alpha=0.15, lw=0)
 
@@ -95,12 +98,11 @@ def _curves(cube: Cube, variable: str, label: str, ax: Axes | None, scale: float
             x = places
             if not joined:  # no line between categories, and the schemes side by side
                 x, look = places + 0.7 * ((index + 0.5) / len(series) - 0.5), look | {"ls": "none"}
-            bars = {"fmt": "none", "elinewidth": 0.6, "capsize": 1.8, "capthick": 0.6}
-            ax.errorbar(x, mid, [mid - low, high - mid], ecolor=look["color"], **bars)
+            ax.errorbar(x, mid, [mid - low, high - mid], ecolor=look["color"], **_BARS)
             # Hollow markers stay visible where schemes coincide, as at 0%.
             ax.plot(x, mid, mfc="none", zorder=3, **look)
         ax.set_ylabel(label)
-        _note_left_out(ax, table["left_out"], cube.sizes["trial"])
+        _note_sample(ax, table["left_out"], cube.sizes["trial"])
         legend_above(ax)
     return ax
 
@@ -149,18 +151,13 @@ def _categories(ax: Axes, cube: xr.Dataset, axis: str | None) -> np.ndarray:
     return np.arange(len(names), dtype=float)
 
 
-def _note_left_out(ax: Axes, left_out: xr.DataArray, trials: int) -> None:
-    """Say so on the figure itself, which travels without its table."""
+def _note_sample(ax: Axes, left_out: xr.DataArray, trials: int) -> None:
+    """Say on the figure what weakens it, as it travels without its table."""
     if worst := int(left_out.max()):
         note = f"Up to {worst} of {trials} trials left out as NaN"
-        ax.annotate(
-            note,
-            (0.5, 0),
-            (0, -2),
-            xycoords=ax.xaxis.label,
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            fontsize=8,
-            style="italic",
-        )
+    elif trials == 1:
+        note = "A single trial"
+    else:
+        return
+    below: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "va": "top"}
+    ax.annotate(note, (0.5, 0), (0, -2), ha="center", fontsize=8, style="italic", **below)

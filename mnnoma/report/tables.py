@@ -24,6 +24,7 @@ _MEASURES = {
     "outage": ("Users in outage (%)", 100, 1),
     "rate_p5": ("5th-percentile rate (bit/s/Hz)", 1, 3),
 }
+_LEAD_COLUMNS = ("estimate", "low", "high", "left_out")
 
 
 def interval_text(estimate: float, low: float, high: float, digits: int = 2) -> str:
@@ -61,10 +62,8 @@ def difference_table(cube: xr.Dataset, baseline: str) -> Table:
     for index in np.ndindex(*(cube.sizes[axis] for axis in axes)):
         row = [value_text(cube[axis].values[i]) for axis, i in zip(axes, index, strict=True)]
         for lead in leads:
-            *numbers, lost = (
-                lead[k].values[index] for k in ("estimate", "low", "high", "left_out")
-            )
-            row.append(interval_text(*numbers) + (f" ({lost} left out)" if lost else ""))
+            mid, low, high, lost = (lead[key].values[index].item() for key in _LEAD_COLUMNS)
+            row.append(interval_text(mid, low, high) + (f" ({lost} left out)" if lost else ""))
         rows.append(row)
     return Table([*(label_of(cube[axis]) for axis in axes), *others], rows, len(axes))
 

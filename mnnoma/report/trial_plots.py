@@ -1,0 +1,105 @@
+"""Plots of one trial: who sends where, the interference between numerologies, and convergence."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import MaxNLocator
+
+from mnnoma.errors import InputError
+from mnnoma.model.rates import checked_power, received_power
+from mnnoma.model.scenario import Scenario
+from mnnoma.report.style import drawing_on, legend_above
+
+if TYPE_CHECKING:
+    from mnnoma.allocation.result import Result
+
+_POWER_RANGE_DB = 30
+_LOWEST_DB = -30  # this far below the noise, interference costs no rate
+_NUMEROLOGY_LOOKS = (("#332288", "-"), ("#E69F00", "-"), ("#009E73", "--"), ("#CC79A7", "-."))
+_MOST_USER_LABELS = 24
+
+
+def allocation(scenario: Scenario, result: "Result", *, ax: Axes | None = None) -> Axes:
+    """Who sends on which subcarrier and with what power: a row a user, first decoded on top."""
+    checked_power(scenario, result.power)
+    band = _band_mhz(scenario)
+    boxes, levels = [], []
+    for row, user in enumerate(result.decode_order):
+        power, spacing = result.power[user], band / scenario.fft_sizes[user]
+        for subcarrier in np.flatnonzero(power):
+            left, right = (subcarrier - 0.5) * spacing, (subcarrier + 0.5) * spacing
+            top, bottom = row - 0.4, row + 0.4
+            boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
+            levels.append(10 * np.log10(power[subcarrier]))
+    highest = max(levels, default=0.0)
+    lowest = min(levels, default=0.0)
+    shown = float(np.clip(lowest, highest - _POWER_RANGE_DB, highest - 1))
+    with drawing_on(ax) as ax:
+        # Dark is strong, and the palest shade still shows on white and in grey.
+        cells = PolyCollection(boxes, array=levels, cmap="viridis_r", clim=(shown, highest))
+        cells.set(linewidth=0.2, edgecolor="face")
+        ax.add_collection(cells)
+        extend = "min" if lowest < shown else "neither"
+        ax.figure.colorbar(cells, ax=ax, extend=extend, label="Power over mean budget (dB)")
+        rows = range(0, scenario.users, -(-scenario.users // _MOST_USER_LABELS))
+        users = result.decode_order[rows]
+        ax.set_yticks(rows, [f"{user} ({scenario.fft_sizes[user]})" for user in users])
+        ax.set(
+            xlim=(-0.5 * band / scenario.fft_sizes.min(), band),
+            ylim=(scenario.users - 0.5, -0.5),
+            xlabel="Frequency (MHz)",
+            ylabel="User (FFT size)" + (", in decoding order" if result.sic else ""),
+        )
+    return ax
+
+
+def interference(
+    scenario: Scenario, result: "Result", *, fft_size: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """What each other numerology puts on the subcarriers of one, before any cancellation.
+
+    `fft_size` names the receiving numerology, by default the largest. Its own users' power is
+    shaded behind.
+    """
+    sizes = sorted(set(scenario.fft_sizes.tolist()), reverse=True)
+    victim = sizes[0] if fft_size is None else fft_size
+    if victim not in sizes:
+        raise InputError(f"fft_size: no user has {victim!r}; choose from {sizes}")
+    victim = int(victim)
+    received = received_power(scenario, result.power, victim) / scenario.noise
+    edges = (np.arange(victim + 1) - 0.5) * _band_mhz(scenario) / victim
+    with drawing_on(ax) as ax:
+        for size, (colour, dashes) in zip(sizes, itertools.cycle(_NUMEROLOGY_LOOKS)):
+            total = received[scenario.fft_sizes == size].sum(axis=0)
+            level = 10 * np.log10(np.maximum(total, 10 ** (_LOWEST_DB / 10)))
+            if size == victim:
+                label = f"Own users (FFT {size})"
+                ax.stairs(level, edges, baseline=_LOWEST_DB, fill=True, color="0.87", label=label)
+            else:
+                line = ax.stairs(level, edges, baseline=None, label=f"From FFT {size}")
+                line.set(edgecolor=colour, linestyle=dashes, linewidth=0.8, zorder=2)
+        ax.axhline(0, color="0.3", ls=":", lw=0.8, label="Noise")
+        ax.set(xlabel="Frequency (MHz)", ylabel="Received power over noise (dB)")
+        ax.set(xlim=(edges[0], edges[-1]), ylim=(_LOWEST_DB, None))
+        legend_above(ax)
+    return ax
+
+
+def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
+    """Stage 2's objective at each of its steps."""
+    if not len(result.objective):
+        raise InputError("result: has no Stage 2 steps to draw; pass one of two_stage or joint")
+    with drawing_on(ax) as ax:
+        every = max(1, len(result.objective) // 25)
+        ax.plot(result.objective, marker="o", markersize=2.5, markevery=every)
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        step = "Step" if result.converged else "Step (stopped before it converged)"
+        ax.set(xlabel=step, ylabel="Stage 2 objective (bit/s/Hz)")
+    return ax
+
+
+def _band_mhz(scenario: Scenario) -> float:
+    return scenario.fft_sizes.max() * scenario.settings.base_spacing_khz / 1e3

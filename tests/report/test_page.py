@@ -1,0 +1,101 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from mnnoma.report.__main__ import main
+from tests.report.cubes import make_cube, save, skipping
+
+NAME = "<b>sweep</b> & {{ 7 * 7 }}"
+SCHEME = '"><i>' + "long_" * 20 + "module:f"
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@pytest.fixture(scope="module")
+def cube():
+    cube = make_cube(["two_stage", "iwf_greedy", SCHEME], name=NAME, snr_db=[0, 10])
+    cube["converged"].loc[{"scheme": "iwf_greedy", "snr_db": 10, "trial": [3, 7]}] = False
+    config = {"seed": 41, "schemes": [SCHEME], "system": {"users": 6, "min_rate": 0.5}}
+    cube = cube.assign_attrs(config=json.dumps(config))
+    return skipping(cube, (cube.trial == 0) & (cube.snr_db == 0))
+
+
+@pytest.fixture(scope="module")
+def page(cube, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    (folder / "usage.json").write_text('{"core_hours": 1.2345}')
+    paths = [
+        folder / "report.html",
+        "--usage",
+        folder / "usage.json",
+        save(cube, folder / "a.zarr"),
+    ]
+    assert main(["page", *map(str, paths)]) == 0
+    return folder / "report.html"
+
+
+def test_the_page_tells_the_whole_run_and_names_stay_text(page, cube):
+    source = page.read_text(encoding="utf-8")
+    text = " ".join(html.unescape(re.sub(r"<[^>]*>", " ", source)).split())
+    point = cube.sel(scheme="iwf_greedy", snr_db=10)
+    lead = point.spectral_efficiency - cube.spectral_efficiency.sel(scheme="two_stage", snr_db=10)
+    for expected in [
+        "1.23 core-hours",
+        f"Sweep {NAME}",
+        f"10 {SCHEME} ",
+        f"10 iwf_greedy {point.spectral_efficiency.mean():.2f} [",
+        f"] {100 * point.floor_met.mean():.1f} [",
+        f"10 {lead.mean():.2f} [",
+        "undecided two_stage has a higher spectral efficiency than iwf_greedy at every SNR.",
+        "other settings than the paper's: users = 6.",
+        "1 of 72 results are NaN",
+        "2 of 72 solves did not converge",
+        "iwf_greedy snr_db = 10 2 of 12 3, 7",
+        "seed: 41",
+        "numpy 2.4.6",
+    ]:
+        assert expected in text
+    assert not re.search("<(b|i|script)>", source)
+    links = re.findall(r'(?:src|href)="([^"]*)"', source)
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert sum(link.startswith("data:image") for link in links) == 4
+
+
+@pytest.mark.parametrize("content", ["", "[]", "{}", '{"core_hours": NaN}', None])
+def test_a_bad_usage_file_is_named(cube, tmp_path, capsys, content):
+    if content is not None:
+        (tmp_path / "usage.json").write_text(content)
+    paths = [tmp_path / "a.html", "--usage", tmp_path / "usage.json", save(cube, tmp_path / "a")]
+    assert main(["page", *map(str, paths)]) == 2
+    assert "usage.json: cannot read core_hours" in capsys.readouterr().err
+
+
+# Frames give exact widths; a headless window cannot be as narrow as a phone.
+PROBE = """<script>onload = () => document.body.textContent = JSON.stringify(
+  [...document.querySelectorAll("iframe")].map(({contentDocument: page}) => {
+    page.querySelectorAll("details").forEach(details => details.open = true);
+    const {scrollWidth, clientWidth} = page.documentElement;
+    const drawn = [...page.images].filter(image => image.naturalWidth && image.width > 280);
+    return {overflow: scrollWidth - clientWidth, figures: drawn.length};
+  }));</script>
+<iframe src="report.html" width="360"></iframe><iframe src="report.html" width="1280"></iframe>"""
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+def test_chromium_shows_the_figures_and_fits_a_phone_and_a_desktop(page, tmp_path):
+    probe = page.with_name("probe.html")
+    probe.write_text(PROBE)
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+    )
+    command = [CHROMIUM, *flags.split(), f"--user-data-dir={tmp_path}", probe.as_uri()]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.insert(1, "--no-sandbox")  # Chromium refuses to start as root otherwise
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    found = json.loads(re.search(r"<body>(.*)</body>", run.stdout, re.DOTALL)[1])
+    assert found == [{"overflow": 0, "figures": 4}] * 2

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mnnoma
+from mnnoma import InputError, plot
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    taps = np.random.default_rng(0).normal(size=(3, 2, 2)) @ [0.5, 0.5j]
+    return mnnoma.Scenario(taps, [16, 8, 16], base_spacing_khz=1000, cp_fraction=0.25, snr_db=20)
+
+
+@pytest.fixture(scope="module")
+def result(scenario):
+    """User 1 sends on one wide subcarrier, at 6 MHz, and user 2 on one narrow, at 11 MHz."""
+    power = [np.zeros(16), np.eye(8)[3], 10 * np.eye(16)[11]]
+    return mnnoma.allocate(scenario, lambda _: (power, [2, 0, 1]))
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_allocation_places_each_subcarrier_at_its_frequency_width_and_row(scenario, result, ax):
+    assert plot.allocation(scenario, result, ax=ax) is ax
+    [cells] = ax.collections
+    boxes = [path.get_extents() for path in cells.get_paths()]
+    assert [(box.x0, box.x1) for box in boxes] == [(10.5, 11.5), (5, 7)]
+    assert [box.intervaly.mean() for box in boxes] == pytest.approx([0, 2])
+    assert cells.get_array().tolist() == [10, 0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["2 (16)", "0 (16)", "1 (8)"]
+
+
+def test_interference_is_what_a_user_decoded_earlier_hears(scenario, result, ax):
+    assert plot.interference(scenario, result, ax=ax) is ax
+    [drawn] = [patch for patch in ax.patches if patch.get_label() == "From FFT 8"]
+    heard = mnnoma.interference(scenario, result.power, result.decode_order)[0] / scenario.noise
+    np.testing.assert_allclose(10 ** (drawn.get_data().values / 10), np.maximum(heard, 1e-3))
+    with pytest.raises(InputError, match=r"fft_size: no user has 4; choose from \[16, 8\]"):
+        plot.interference(scenario, result, fft_size=4, ax=ax)
+
+
+def test_convergence_draws_stage_two_and_refuses_other_results(scenario, result, ax):
+    solved = mnnoma.allocate(scenario, "two_stage")
+    assert plot.convergence(solved, ax=ax) is ax
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), solved.objective)
+    with pytest.raises(InputError, match="two_stage or joint"):
+        plot.convergence(result, ax=ax)
+
+
+def test_a_result_of_another_scenario_is_refused(scenario, result, ax):
+    other = mnnoma.Scenario(scenario.taps, [16, 16, 16])
+    with pytest.raises(InputError, match="user 1 needs 16"):
+        plot.allocation(other, result, ax=ax)
