@@ -165,7 +165,7 @@ def _paths_on_grid(
 ) -> np.ndarray:
     delay_s = paths.delay_s
     if align in ("user", "trial"):
-        group = (paths.trial, paths.user if align == "user" else 0)
+        group = (paths.trial, paths.user if align == "user" else np.zeros_like(paths.user))
         first = np.full(shape, np.inf)
         np.minimum.at(first, group, delay_s)
         delay_s = delay_s - first[group]
