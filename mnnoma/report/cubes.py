@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
+from mnnoma.sweep.labels import VARIABLES
 from mnnoma.sweep.replay import FORMAT_VERSION
 
 Cube = xr.Dataset | str | PathLike[str]
@@ -52,7 +53,9 @@ def variable_of(cube: xr.Dataset, name: str) -> xr.DataArray:
     valid = [str(key) for key, values in cube.data_vars.items() if "trial" in values.dims]
     if name not in valid:
         raise InputError(f"variable: the cube has no {name!r}; choose from {', '.join(valid)}")
-    return cube[name]
+    per_user = name in VARIABLES and "user" in VARIABLES[name][0]
+    # Selecting one user drops that dimension.
+    return cube[name].expand_dims("user") if per_user and "user" not in cube.dims else cube[name]
 
 
 def schemes_of(cube: xr.Dataset) -> list[str]:

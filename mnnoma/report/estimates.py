@@ -13,6 +13,7 @@ import xarray as xr
 
 from mnnoma.allocation.result import FLOOR_TOLERANCE
 from mnnoma.errors import InputError
+from mnnoma.model.arrays import Floats
 from mnnoma.report import intervals
 from mnnoma.report.cubes import Cube, open_cube, schemes_of, variable_of
 
@@ -101,7 +102,7 @@ def trials_needed(
     count, _, variance = intervals.moments(sample)
     wins, losses = (intervals.moments(np.maximum(sign * sample, 0))[1] for sign in (1, -1))
 
-    def width_at(trials: intervals.Floats) -> intervals.Floats:
+    def width_at(trials: Floats) -> Floats:
         if not shares:
             return 2 * intervals.student_half_width(variance, trials, confidence)
         if baseline is None:

@@ -136,7 +136,8 @@ def _draw_panels(panels: list[Axes], draw: Draw, cube: xr.Dataset, points: list[
         entries |= dict(zip(labels, handles, strict=True))
     figure = panels[0].figure
     layout = legend_layout(list(entries), figure.bbox.width / figure.dpi - 0.1)
-    figure.legend(entries.values(), entries.keys(), **layout | {"loc": "outside upper center"})
+    layout["loc"] = "outside upper center"
+    figure.legend(entries.values(), entries.keys(), **layout)
 
 
 def _columns(points: list[Point]) -> int:

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv, stdtrit  # scipy.stats takes a second to import
 
-Floats = NDArray[np.float64]
+from mnnoma.model.arrays import Floats
+
+_BATCH_VALUES = 2_000_000
 
 
 class Interval(NamedTuple):
@@ -69,6 +70,15 @@ def user_share_interval(hit: Floats, confidence: float) -> Interval:
     """The share of ones in (..., trial, user): binomial limits at the effective sample size."""
     share, count = _effective_sample(hit, confidence)
     return Interval(share, *binomial_limits(share, count, confidence))
+
+
+def distribution_interval(rate: Floats, levels: Floats, confidence: float) -> Interval:
+    """The share of the values in (trial, user) that are at or below each of the rising `levels`."""
+    batches = np.array_split(levels, min(levels.size, 1 + levels.size * rate.size // _BATCH_VALUES))
+    below = (np.where(np.isnan(rate), np.nan, rate <= batch[:, None, None]) for batch in batches)
+    share, low, high = np.hstack([user_share_interval(hit, confidence) for hit in below])
+    # A distribution never falls, so the limits in its sparse tails borrow from their neighbours.
+    return Interval(share, np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1])
 
 
 def _effective_sample(hit: Floats, confidence: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """The look of every figure: an IEEE column's width and type, and one look for each scheme."""
 
+import math
 import textwrap
 import zlib
 from collections.abc import Iterator, Sequence
@@ -112,7 +113,7 @@ def scheme_looks(schemes: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def legend_layout(labels: Sequence[str], inches: float = COLUMN_INCHES) -> dict[str, Any]:
-    """Keywords for a frameless legend with as many columns as fit in `inches`."""
+    """Keywords for a frameless legend in as few rows as fit a width of `inches`."""
 
     font = FontProperties(size=mpl.rcParams["legend.fontsize"])
     longest = [max(label.split("\n"), key=len) for label in labels]
@@ -123,8 +124,9 @@ def legend_layout(labels: Sequence[str], inches: float = COLUMN_INCHES) -> dict[
         return (text + font.get_size_in_points() * (3.3 * columns - 0.9)) / 72
 
     fitting = [count for count in range(1, len(labels) + 1) if width(count) <= inches]
+    columns = min(fitting, key=lambda count: math.ceil(len(labels) / count), default=1)
     spacing = {"columnspacing": 0.9, "handletextpad": 0.4, "labelspacing": 0.25, "borderpad": 0}
-    return {"ncols": max(fitting, default=1), "frameon": False, "handlelength": 2, **spacing}
+    return {"ncols": columns, "frameon": False, "handlelength": 2, **spacing}
 
 
 def legend_above(ax: Axes) -> None:

@@ -19,7 +19,7 @@ from mnnoma.report.cubes import (
     value_text,
     variable_of,
 )
-from mnnoma.report.intervals import user_share_interval
+from mnnoma.report.intervals import distribution_interval
 from mnnoma.report.style import CAPACITY_LOOK, drawing_on, legend_above, plain, scheme_looks
 
 _BARS: dict[str, Any] = {"fmt": "none", "elinewidth": 0.6, "capsize": 1.8, "capthick": 0.6}
@@ -69,15 +69,12 @@ def _distribution(ax: Axes, rate: np.ndarray, look: dict[str, Any], index: int) 
         ax.plot([], [], mfc="white", **look)
         return
     steps = np.unique(np.quantile(present, np.linspace(0, 1, _CURVE_STEPS), method="nearest"))
-    below = np.where(np.isnan(rate), np.nan, rate <= steps[:, None, None])
-    share, low, high = (100 * part for part in user_share_interval(below, 0.95))
+    share, low, high = (100 * part for part in distribution_interval(rate, steps, 0.95))
     # Staggered markers keep curves that coincide apart.
     look = look | {"markevery": (0.04 * (index + 1), 0.2), "mfc": "white"}
     ax.step([steps[0], *steps], [0, *share], where="post", **look)
-    if np.isnan(rate).all(axis=1).sum() + 1 == len(rate):
-        return  # one trial's band would fill the axes
-    low[-1], high[-1] = low[-2:][0], high[-2:][0]  # the band ends where the curve does
-    ax.fill_between(steps, low, high, step="post", color=look["color"], alpha=0.15, lw=0)
+    if np.isfinite(rate).any(axis=1).sum() > 1:  # one trial's band would fill the axes
+        ax.fill_between(steps, low, high, step="post", color=look["color"], alpha=0.15, lw=0)
 
 
 def _curves(cube: Cube, variable: str, label: str, ax: Axes | None, scale: float = 1) -> Axes:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mnnoma.allocation.result import Result
 
 _POWER_RANGE_DB = 30
-_LOWEST_DB = -30  # this far below the noise, interference costs no rate
+_LOWEST_DB = -20  # this far below the noise, interference costs next to no rate
 _NUMEROLOGY_LOOKS = (("#332288", "-"), ("#E69F00", "-"), ("#009E73", "--"), ("#CC79A7", "-."))
 _MOST_USER_LABELS = 24
 
@@ -64,8 +64,8 @@ def interference(
     `fft_size` names the receiving numerology, by default the largest. Its own users' power is
     shaded behind.
     """
-    sizes = sorted(set(scenario.fft_sizes.tolist()), reverse=True)
-    victim = sizes[0] if fft_size is None else fft_size
+    sizes = sorted(set(scenario.fft_sizes.tolist()))
+    victim = sizes[-1] if fft_size is None else fft_size
     if victim not in sizes:
         raise InputError(f"fft_size: no user has {victim!r}; choose from {sizes}")
     victim = int(victim)
@@ -80,7 +80,7 @@ def interference(
                 ax.stairs(level, edges, baseline=_LOWEST_DB, fill=True, color="0.87", label=label)
             else:
                 line = ax.stairs(level, edges, baseline=None, label=f"From FFT {size}")
-                line.set(edgecolor=colour, linestyle=dashes, linewidth=0.8, zorder=2)
+                line.set(edgecolor=colour, linestyle=dashes, linewidth=0.5, zorder=2)
         ax.axhline(0, color="0.3", ls=":", lw=0.8, label="Noise")
         ax.set(xlabel="Frequency (MHz)", ylabel="Received power over noise (dB)")
         ax.set(xlim=(edges[0], edges[-1]), ylim=(_LOWEST_DB, None))
@@ -95,7 +95,9 @@ def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
     with drawing_on(ax) as ax:
         every = max(1, len(result.objective) // 25)
         ax.plot(result.objective, marker="o", markersize=2.5, markevery=every)
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
         step = "Step" if result.converged else "Step (stopped before it converged)"
         ax.set(xlabel=step, ylabel="Stage 2 objective (bit/s/Hz)")
     return ax

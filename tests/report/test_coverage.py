@@ -6,6 +6,7 @@ import xarray as xr
 from scipy.stats import binom, norm
 
 from mnnoma import stats
+from mnnoma.report.intervals import distribution_interval
 
 RUNS = 2000
 USERS = 18
@@ -62,6 +63,18 @@ def test_percentile_and_outage_of_correlated_users(trials, correlation):
     assert min(shares) > 0.95 - SLACK
     if trials == 100:  # wide intervals would pass the check above too
         assert max(shares) < 0.99
+
+
+@pytest.mark.parametrize("trials", [8, 40])
+def test_the_band_of_the_rate_distribution(trials):
+    shares = np.linspace(0.01, 0.99, 50)
+    levels = np.exp(SPREAD * norm.ppf(shares))
+    runs = experiments(trials, 0.3).rate.values[0, :1000]
+    _, low, high = np.stack([distribution_interval(run, levels, 0.95) for run in runs], axis=1)
+    covered = ((low <= shares) & (shares <= high)).mean(axis=0)
+    print(f"\nband, {trials} trials: {covered.mean():.1%}, least {covered.min():.1%}", end=" ")
+    assert covered.mean() > 0.95 - SLACK
+    assert covered.min() > 0.92
 
 
 def test_treating_users_as_independent_would_fail_these_checks():

@@ -126,6 +126,11 @@ def test_intervals_are_ordered_and_ignore_the_order_of_trials(values):
         xr.testing.assert_allclose(table, function(cube.isel(trial=[2, 0, 3, 1])))
 
 
+def test_one_selected_user_is_a_cube_too(cube):
+    for function in (stats.outage, stats.rate_percentile, stats.rate_by_numerology):
+        xr.testing.assert_equal(function(cube.sel(user=1)), function(cube.sel(user=[1])))
+
+
 def test_a_path_serves_as_a_cube(cube, tmp_path):
     xr.testing.assert_equal(stats.mean(save(cube, tmp_path / "a.zarr")), stats.mean(cube))
 

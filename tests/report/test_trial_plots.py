@@ -38,8 +38,8 @@ def test_interference_is_what_a_user_decoded_earlier_hears(scenario, result, ax)
     assert plot.interference(scenario, result, ax=ax) is ax
     [drawn] = [patch for patch in ax.patches if patch.get_label() == "From FFT 8"]
     heard = mnnoma.interference(scenario, result.power, result.decode_order)[0] / scenario.noise
-    np.testing.assert_allclose(10 ** (drawn.get_data().values / 10), np.maximum(heard, 1e-3))
-    with pytest.raises(InputError, match=r"fft_size: no user has 4; choose from \[16, 8\]"):
+    np.testing.assert_allclose(10 ** (drawn.get_data().values / 10), np.maximum(heard, 0.01))
+    with pytest.raises(InputError, match=r"fft_size: no user has 4; choose from \[8, 16\]"):
         plot.interference(scenario, result, fft_size=4, ax=ax)
 
 
