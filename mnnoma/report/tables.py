@@ -63,7 +63,7 @@ def difference_table(cube: xr.Dataset, baseline: str) -> Table:
         row = [value_text(cube[axis].values[i]) for axis, i in zip(axes, index, strict=True)]
         for lead in leads:
             mid, low, high, lost = (lead[key].values[index].item() for key in _LEAD_COLUMNS)
-            row.append(interval_text(mid, low, high) + (f" ({lost} left out)" if lost else ""))
+            row.append(interval_text(mid, low, high, 3) + (f" ({lost} left out)" if lost else ""))
         rows.append(row)
     return Table([*(label_of(cube[axis]) for axis in axes), *others], rows, len(axes))
 

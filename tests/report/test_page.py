@@ -49,7 +49,7 @@ def test_the_page_tells_the_whole_run_and_names_stay_text(page, cube):
         f"10 {SCHEME} ",
         f"10 iwf_greedy {point.spectral_efficiency.mean():.2f} [",
         f"] {100 * point.floor_met.mean():.1f} [",
-        f"10 {lead.mean():.2f} [",
+        f"10 {lead.mean():.3f} [",
         "undecided two_stage has a higher spectral efficiency than iwf_greedy at every SNR.",
         "other settings than the paper's: users = 6.",
         "1 of 72 results are NaN",
