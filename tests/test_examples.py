@@ -1,6 +1,7 @@
 """The shipped examples and the ray-traced scene, through the real pipeline."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -9,8 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import yaml
 
 import mnnoma
+from mnnoma.sweep.config import Config
+from mnnoma.sweep.grid import make_plan
 
 ROOT = Path(__file__).parents[1]
 RAY_TRACED = ROOT.parent / "shared" / "data" / "ray_traced_paths.csv"
@@ -56,7 +60,7 @@ def test_imperfect_sic(folder):
 def test_mixed_services(folder):
     config = "examples/mixed_services/config.yaml"
     _, cube = run(folder, config, 2, "results/mixed_services/compensation.zarr")
-    for size, users, floor in [(512, 4, 0.1), (256, 2, 1.0), (128, 2, 0.5)]:
+    for size, users, floor in [(512, 4, 0.05), (256, 2, 0.5), (128, 2, 0.2)]:
         assert ((cube.fft_size == size).sum("user") == users).all()
         assert ((cube.rate_floor == floor) == (cube.fft_size == size)).all()
     capacity = cube.sum_capacity
@@ -85,3 +89,17 @@ def test_ray_traced_scene_with_every_scheme(tmp_path):
     path, _ = run(tmp_path, "config.yaml", 8, "results/scene.zarr")
     taps = mnnoma.read_channels(RAY_TRACED, users=11)
     assert np.array_equal(mnnoma.replay(path, trial=7, snr_db=10).taps, taps[7])
+
+
+def test_snippets_of_the_page_on_channels(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "channels.md").read_text(encoding="utf-8")
+    python, text, configs = (
+        re.findall(f"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("python", "text", "yaml")
+    )
+    names = {}
+    exec("\n".join(python), names)
+    assert names["taps"].shape == (100, 3, 8)
+    Path("paths.csv").write_text(text[0])
+    plans = [make_plan(Config.checked(yaml.safe_load(config)), tmp_path) for config in configs]
+    assert [len(plan.draws) for plan in plans] == [6, 3, 1]

@@ -1,4 +1,4 @@
-# How good must cancellation be for NOMA to stay ahead of OMA, on a realistic receiver?
+# How much of the gain over OMA survives imperfect cancellation, on a realistic receiver?
 #   mnnoma run examples/imperfect_sic/config.yaml --cores 2
 
 trials: 20

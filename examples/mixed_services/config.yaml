@@ -10,7 +10,7 @@ system:
   snr_db: 10                  # in a cell: of a user at its edge, without shadowing
   fft_sizes: [512, 256, 128]  # sensors at 15 kHz, broadband at 30 kHz, low latency at 60 kHz
   user_shares: [2, 1, 1]      # so 4, 2 and 2 users
-  min_rate: [0.1, 1.0, 0.5]   # bit/s/Hz, one for each service
+  min_rate: [0.05, 0.5, 0.2]  # bit/s/Hz, one for each service
   load_rule: overlap          # a wide subcarrier counts on every narrow one that it covers
 
 channel:
