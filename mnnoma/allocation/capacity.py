@@ -22,6 +22,10 @@ def sum_capacity(scenario: Scenario) -> float:
     It is a yardstick, not a proven bound on the rates of mixed numerologies. The problem is
     concave, so water-filling in turn converges, and its duality gap certifies five digits.
     """
+    return scenario._once("capacity", lambda: _capacity(scenario))
+
+
+def _capacity(scenario: Scenario) -> float:
     size = scenario.fft_sizes.max()
     base = Scenario(scenario.taps, [size] * scenario.users, snr_db=scenario.settings.snr_db)
     gain = base._coupling.gain.reshape(-1, size) / base.noise

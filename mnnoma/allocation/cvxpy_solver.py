@@ -15,7 +15,6 @@ import numpy as np
 from scipy import sparse
 
 from mnnoma.allocation.problem import Goal, Problem
-from mnnoma.allocation.sca import within_budget
 from mnnoma.errors import SolverError
 from mnnoma.model.arrays import Floats
 
@@ -60,15 +59,18 @@ class CvxpySolver:
         spent = by_user.multiply(anchor / (by_user.T @ problem.budget)) @ power
 
         objective, constraints = goal.sum_weight * cp.sum(bound), [shares <= 1, spent <= 1]
+        # A bound may be negative, but a rate always meets a floor of zero.
+        shortfall = cp.multiply(goal.floor > 0, goal.floor + _MARGIN - bound)
         if goal.common:
             objective += cp.min(bound)
         elif goal.shortfall_weight == np.inf:
-            constraints.append(bound >= goal.floor + _MARGIN * np.sign(goal.floor))
+            constraints.append(shortfall <= 0)
         else:
-            objective -= goal.shortfall_weight * cp.sum(cp.pos(goal.floor + _MARGIN - bound))
+            objective -= goal.shortfall_weight * cp.sum(cp.pos(shortfall))
         if not _solve(cp.Problem(cp.Maximize(objective), constraints)):
             return None
-        return within_budget(problem, anchor * np.exp(np.asarray(log_power.value)))
+        found = anchor * np.exp(np.asarray(log_power.value))
+        return found / (by_user.T @ np.maximum(by_user @ found / problem.budget, 1))
 
 
 def _solve(subproblem: cp.Problem) -> bool:

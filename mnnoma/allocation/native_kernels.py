@@ -3,7 +3,7 @@
 import numpy as np
 
 from mnnoma.allocation.problem import Goal, Problem
-from mnnoma.model.arrays import Floats, Mask
+from mnnoma.model.arrays import Floats, Ints, Mask
 from mnnoma.model.jit import helper, kernel
 
 LEAST_POWER = 1e-30  # keeps logarithms finite and products clear of slow subnormal numbers
@@ -20,15 +20,32 @@ def disturbance_on(problem: Problem, power: Floats, user: int, pair: int) -> flo
 
 
 @kernel
-def sinr_and_rates(problem: Problem, power: Floats) -> tuple[Floats, Floats]:
-    sinr, rate = np.empty(len(power)), np.zeros(len(problem.budget))
+def problem_rates(problem: Problem, power: Floats) -> Floats:
+    rate = np.zeros(len(problem.budget))
     for user in range(len(rate)):
         for pair in range(problem.first_pair[user], problem.first_pair[user + 1]):
-            sinr[pair] = (
-                problem.gain[pair] * power[pair] / disturbance_on(problem, power, user, pair)
-            )
-            rate[user] += problem.rate_per_nat[user] * np.log1p(sinr[pair])
-    return sinr, rate
+            sinr = problem.gain[pair] * power[pair] / disturbance_on(problem, power, user, pair)
+            rate[user] += problem.rate_per_nat[user] * np.log1p(sinr)
+    return rate
+
+
+@kernel
+def run_ahead(
+    power: Floats, previous: Floats, streak: int, first_pair: Ints, budgets: Floats, least: float
+) -> Floats:
+    """Nesterov's momentum on the logarithms after `streak` good steps, within the budgets."""
+    ahead, momentum = np.empty(len(power)), streak / (streak + 3)
+    for pair in range(len(power)):
+        grown = min(max(power[pair] / previous[pair], 0.2), 5.0)
+        # Close to grown ** momentum, at a fraction of the cost.
+        push = ((1 + momentum) * grown + 1 - momentum) / ((1 - momentum) * grown + 1 + momentum)
+        ahead[pair] = power[pair] * push
+    for user, budget in enumerate(budgets):
+        own = ahead[first_pair[user] : first_pair[user + 1]]
+        scale = min(budget / own.sum(), 1.0)
+        for n in range(len(own)):
+            own[n] = max(own[n] * scale, least)
+    return ahead
 
 
 @helper
@@ -214,22 +231,24 @@ def weigh_users(
     damping = 1e-6
     for _ in range(200):
         common = promised.min()
-        dual = gap = gained = total = 0.0
+        priced = gap = gained = total = 0.0
         for i in range(users):
             price = weight[i] - goal.sum_weight
             surplus[i] = promised[i] - (common if goal.common else goal.floor[i] + _MARGIN)
+            if goal.floor[i] == 0.0 and not goal.common:
+                surplus[i] = 1.0  # a bound may be negative, but a rate always meets this floor
             if goal.common or surplus[i] > 0.0:
                 gap += price * surplus[i]
             else:
                 gap += (highest - weight[i]) * max(-surplus[i] - _MARGIN, 0.0)
-            dual += weight[i] * promised[i]
+            priced += price * promised[i]
             gained += weight[i] * (promised[i] - bound[i])
             total += weight[i]
         if gap <= 1e-3 * abs(gained) + 1e-9:
             return True
         for i in range(users):
-            if goal.common:  # the weights sum to a constant, whose multiplier is the common rate
-                surplus[i] = promised[i] - dual / total
+            if goal.common:  # the prices sum to 1, and the common rate is the multiplier
+                surplus[i] = promised[i] - priced
             free[i] = weight[i] > goal.sum_weight if surplus[i] > 0.0 else weight[i] < highest
             low[i], high[i] = max(goal.sum_weight, weight[i] / 8), min(highest, weight[i] * 8)
         curvature = dual_curvature(problem, out, alpha, harm, weight, budget_price, free)

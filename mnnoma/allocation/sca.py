@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnnoma.allocation.native_kernels import LEAST_POWER, sinr_and_rates
+from mnnoma.allocation.native_kernels import LEAST_POWER, problem_rates, run_ahead
 from mnnoma.allocation.problem import Goal, Problem
 from mnnoma.model.arrays import Floats
 
@@ -42,14 +42,15 @@ def maximise(
     momentum can end the loop.
     """
     solve = solver(problem, goal)
-    rate = sinr_and_rates(problem, start)[1]
+    rate = problem_rates(problem, start)
     best, previous, streak = Ascent(start, rate, [goal.value(rate)]), start, 0
+    limits = (problem.first_pair, problem.budget, LEAST_POWER)
     while best.steps < MOST_STEPS and not enough(best):
         best.steps += 1
-        power = solve(_ahead(problem, best.power, previous, streak) if streak else best.power)
+        power = solve(run_ahead(best.power, previous, streak, *limits))
         gain = -np.inf
         if power is not None:
-            rate = sinr_and_rates(problem, power)[1]
+            rate = problem_rates(problem, power)
             value = goal.value(rate)
             if (gain := value - best.objective[-1]) >= 0:
                 previous, best.power, best.rate = best.power, power, rate
@@ -60,15 +61,3 @@ def maximise(
             break
         streak = streak + 1 if gain >= TOLERANCE else 0
     return best
-
-
-def _ahead(problem: Problem, power: Floats, previous: Floats, streak: int) -> Floats:
-    ratio = (power / previous).clip(0.1, 10)
-    return within_budget(problem, power * ratio ** (streak / (streak + 3)))
-
-
-def within_budget(problem: Problem, power: Floats) -> Floats:
-    """Scale down the users that spend too much."""
-    excess = np.add.reduceat(power, problem.first_pair[:-1]) / problem.budget
-    counts = problem.first_pair[1:] - problem.first_pair[:-1]
-    return np.maximum(power / np.maximum(excess, 1).repeat(counts), LEAST_POWER)

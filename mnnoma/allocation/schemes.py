@@ -6,6 +6,7 @@ from typing import get_args
 
 from numpy.typing import ArrayLike
 
+from mnnoma.allocation.joint import allocate_jointly
 from mnnoma.allocation.names import Solver
 from mnnoma.allocation.native import NativeSolver
 from mnnoma.allocation.oma import adjacent_bands
@@ -43,7 +44,7 @@ def oma(scenario: Scenario, solver: SolverType) -> Allocation:
 
 
 def joint(scenario: Scenario, solver: SolverType) -> Allocation:
-    return two_stage(scenario, solver)  # TEMP
+    return allocate_jointly(scenario, two_stage(scenario, solver), solver)
 
 
 SCHEMES: dict[str, Callable[[Scenario, SolverType], Allocation]] = {

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mnnoma.allocation.waterfilling import Filling, column_store, waterfill_in_turn
-from mnnoma.allocation.waterfilling_kernels import relief_of_removal
+from mnnoma.allocation.columns import removal_loss
+from mnnoma.allocation.waterfilling import Filling, waterfill_in_turn
 from mnnoma.model.arrays import Floats, Ints, Mask
 from mnnoma.model.rates import audibility, checked_order, pair_interference, rate_per_nat
 from mnnoma.model.scenario import Scenario
@@ -32,15 +32,10 @@ def assign_subcarriers(
 
 def sum_rate_lost(scenario: Scenario, filling: Filling, pairs: Ints) -> Floats:
     """The paper's R^-: a pair's own rate, less the relief that its removal gives the others."""
-    coupling, power, per_nat = scenario._coupling, filling.power, rate_per_nat(scenario)
     heard = audibility(scenario, checked_order(scenario))
-    leaked = filling.leaked.astype(float)
+    power, leaked = filling.power, filling.leaked.astype(float)
     disturbance = scenario.noise + pair_interference(scenario, power, heard, leaked)
-    own = np.log1p(coupling.gain[pairs] * power[pairs] / disturbance[pairs])
-    store = column_store(scenario)
-    return own * per_nat[scenario._grid.user[pairs]] - relief_of_removal(
-        coupling.factors, store, coupling.gain, power, disturbance, heard, per_nat, pairs
-    )
+    return removal_loss(scenario, power, disturbance, heard, rate_per_nat(scenario), pairs)
 
 
 def power_lost(scenario: Scenario, filling: Filling, pairs: Ints) -> Floats:

@@ -42,19 +42,25 @@ def control_power(
         if scenario.settings.on_infeasible == "skip":
             steps = sum(phase.steps for phase in phases)
             return Allocation(start, order, steps, all(phase.converged for phase in phases))
-        goal = _fallback(scenario, floor)
+        goal = fallback_goal(scenario, floor)
         phases.append(maximise(problem, goal, start[pairs], solver))
         offset = 0.0 if goal.common else -goal.shortfall_weight * silent_shortfall
     if meets_floor():
         phases.append(maximise(problem, Goal(floor), phases[-1].power, solver))
 
     last = phases[-1]
-    power[pairs] = np.where(last.power * problem.gain > _NEGLIGIBLE_SNR, last.power, 0)
+    power[pairs] = without_negligible(problem, last.power)
     steps, converged = sum(phase.steps for phase in phases), all(p.converged for p in phases)
     return Allocation(power, order, steps, converged, np.array(last.objective) + offset)
 
 
-def _fallback(scenario: Scenario, floor: Floats) -> Goal:
+def without_negligible(problem: Problem, power: Floats) -> Floats:
+    """Stage 2 works on logarithms, so it never reaches zero by itself."""
+    return np.where(power * problem.gain > _NEGLIGIBLE_SNR, power, 0)
+
+
+def fallback_goal(scenario: Scenario, floor: Floats) -> Goal:
+    """What is maximised when no point is found that meets the floor."""
     if scenario.settings.on_infeasible == "max_min":
         return Goal(floor, _COMMON_SUM_WEIGHT, common=True)
     return Goal(floor, shortfall_weight=scenario.settings.shortfall_weight)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mnnoma.allocation.waterfilling_kernels import ColumnStore, pour, sweep_users
+from mnnoma.allocation.columns import column_store
+from mnnoma.allocation.waterfilling_kernels import pour, sweep_users
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats, Mask, Singles
-from mnnoma.model.limits import COLUMN_STORE_BYTES
 from mnnoma.model.scenario import Scenario
 
 TOLERANCE = 1e-4  # of a user's budget, moved in one sweep
@@ -52,6 +52,10 @@ def waterfill(gain_to_noise: ArrayLike, budget: float) -> Floats:
     return pour(ground - ground.min(), float(budget))
 
 
+def usable_pairs(scenario: Scenario) -> Mask:
+    return scenario._coupling.gain > _DEAD_SNR * scenario.noise
+
+
 def waterfill_in_turn(
     scenario: Scenario,
     allowed: Mask,
@@ -69,7 +73,7 @@ def waterfill_in_turn(
         coupling.factors,
         column_store(scenario),
         coupling.gain,
-        allowed & (coupling.gain > _DEAD_SNR * scenario.noise),
+        allowed & usable_pairs(scenario),
         scenario.noise,
         power,
         leaked,
@@ -79,26 +83,3 @@ def waterfill_in_turn(
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
     power /= np.maximum(grid.sum_by_user(power) / scenario.budgets, 1)[grid.user]
     return Filling(power, leaked, start.sweeps + sweeps, settled)
-
-
-def column_store(scenario: Scenario) -> ColumnStore:
-    """The channel's store. What it holds changes the speed of a sweep, never its result."""
-
-    def empty_store() -> ColumnStore:
-        grid = scenario._grid
-        heights = (scenario._coupling.factors.terms > 0) * grid.sizes
-        place = np.pad(heights.cumsum(axis=1), ((0, 0), (1, 0)))
-        length = place[grid.numerology, -1]
-        share = min(1, COLUMN_STORE_BYTES / max(4 * length @ grid.fft_sizes, 1))
-        slots = np.maximum((share * grid.fft_sizes).astype(np.int64), 8)
-        return ColumnStore(
-            values=np.empty(slots @ length, np.float32),
-            place=place,
-            first_value=np.concatenate([[0], np.cumsum(slots * length)]),
-            first_slot=np.concatenate([[0], np.cumsum(slots)]),
-            slot=np.full(grid.user.size, -1),
-            holder=np.full(slots.sum(), -1),
-            cursor=np.zeros(scenario.users, dtype=np.int64),
-        )
-
-    return scenario._once_a_channel("columns", empty_store)

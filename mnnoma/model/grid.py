@@ -4,6 +4,8 @@ A *pair* is one (user, subcarrier); arrays over pairs hold the users one after a
 one subcarrier of one numerology; arrays over rows hold the numerologies, largest FFT first.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,13 +52,22 @@ class Grid:
         senders = np.bincount(self.row[power > 0], minlength=self.first_row[-1] + 1)
         return senders[self._counted_rows].sum(axis=0)
 
-    def pairs_on(self, base_subcarriers: Mask) -> Mask:
-        """The pairs that count on any of the marked base subcarriers."""
-        rows = np.zeros(self.first_row[-1] + 1, dtype=bool)
-        rows[self._counted_rows[:, base_subcarriers]] = True
-        return rows[self.row]
+    @cached_property
+    def covered(self) -> list[list[int]]:
+        """For each row, the base subcarriers that it counts on."""
+        covered: list[list[int]] = [[] for _ in range(self.first_row[-1] + 1)]
+        for rows in self._counted_rows.tolist():
+            for base, row in enumerate(rows):
+                covered[row].append(base)
+        return covered[:-1]
+
+    def count_covered(self, base_subcarriers: Mask) -> Ints:
+        """For each pair, how many of the marked base subcarriers it counts on."""
+        rows = self._counted_rows[:, base_subcarriers].ravel()
+        return np.bincount(rows, minlength=self.first_row[-1] + 1)[self.row]
 
     def most_overloaded(self, power: Floats, limit: int) -> Ints:
         """The active pairs on the most loaded base subcarriers; none if all are within `limit`."""
         load = self.load(power)
-        return np.flatnonzero(self.pairs_on(load >= max(load.max(), limit + 1)) & (power > 0))
+        crowded = self.count_covered(load >= max(load.max(), limit + 1))
+        return np.flatnonzero((crowded > 0) & (power > 0))
