@@ -22,7 +22,7 @@ RAY_TRACED = ROOT.parent / "shared" / "data" / "ray_traced_paths.csv"
 
 def run(folder, config, trials, cube):
     """Solve as far as one cube. The report's own tests cover what follows from there."""
-    command = [sys.executable, "-m", "mnnoma.cli", "run", config, cube, "--cores", "1"]
+    command = [Path(sys.executable).with_name("mnnoma"), "run", config, cube, "--cores", "1"]
     done = subprocess.run(
         [*command, "--config", f"trials={trials}"],
         cwd=folder,
