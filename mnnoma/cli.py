@@ -100,7 +100,3 @@ def _export(arguments: argparse.Namespace) -> None:
     from mnnoma.report.export import export
 
     export(arguments.cube, arguments.file)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -25,7 +25,7 @@ class SystemSettings(LinkSettings):
     """The config's `system:`: who sends on which numerology, and the settings of each scenario."""
 
     users: Whole = Field(18, ge=1, le=10**6)
-    """The number of users."""
+    """The number of users. Memory sets a far lower limit, which the error states."""
     fft_sizes: Annotated[tuple[Whole, ...], OneOrMore] = (512, 256, 128)
     """One FFT size a numerology, each a power-of-two multiple of the smallest."""
     user_shares: Annotated[tuple[Annotated[Number, Field(ge=0)], ...] | None, OneOrMore] = None
@@ -79,7 +79,7 @@ SECTION_OF = {key: name for name, model in SECTIONS.items() for key in model.mod
 class Config(Settings):
     """A whole config file."""
 
-    seed: Whole = Field(2021, ge=0, lt=2**63)
+    seed: Whole = Field(2021, ge=0)
     """Seed of every random draw. All schemes and SNRs see the same channels."""
     trials: Whole = Field(1000, ge=1, le=10**6)
     """Channel draws at each point of each sweep."""
@@ -110,7 +110,7 @@ class Config(Settings):
     @classmethod
     def _usable_folder(cls, output: Any) -> Any:
         output = str(output) if type(output) is int else output
-        # Snakemake would take {...} and <...> for variables, and a command a leading dash for a flag.
+        # Snakemake would take {...} and <...> for variables, and a leading dash for a flag.
         if isinstance(output, str) and re.search(r"^\s*$|^-|[{}<>\x00-\x1f]", output):
             raise ValueError(f"expected a folder without {{}}<> or a leading -, found {output!r}")
         return output

@@ -58,7 +58,7 @@ def _method(scheme: str, solver: str, folder: Path) -> Method:
 def _grid(config: Config, sweep: str) -> tuple[dict[str, list[Any]], list[tuple[Any, Any]]]:
     """A sweep's axes with their values validated, and the (system, channel) of each point."""
     given = config.sweeps[sweep]
-    base = {name: getattr(config, name).model_dump(exclude_unset=True) for name in SECTIONS}
+    base = {name: getattr(config, name).model_dump() for name in SECTIONS}
     axes: dict[str, list[Any]] = {key: [None] * len(values) for key, values in given.items()}
     grid = []
     for indices in product(*(range(len(values)) for values in given.values())):
@@ -100,7 +100,7 @@ def _add_draw(
     shares = None if system.user_shares is None else list(system.user_shares)
     counts = users_per_size(sizes, shares, system.users)
     rate = max(sizes) * system.base_spacing_khz * 1e3
-    settings = channel.model_dump(mode="json", exclude_unset=True)
+    settings = channel.model_dump(mode="json")
     if (known := digest(settings, sizes, counts, rate)) not in identities:
         try:
             check_size([size for size, n in zip(sizes, counts, strict=True) for _ in range(n)])

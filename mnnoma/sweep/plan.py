@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mnnoma.sweep.config import ClusterSettings
 from mnnoma.sweep.own_schemes import Source
@@ -29,14 +29,14 @@ class Point:
     """Every field of LinkSettings. A list under `min_rate` is aligned with `fft_sizes`."""
     fft_sizes: list[int]
 
-    def keywords(self, user_fft_sizes: Sequence[int]) -> dict[str, Any]:
+    def keywords(self, user_fft_sizes: NDArray[np.int64]) -> dict[str, Any]:
         """The keywords of Scenario, for a trial whose users have these FFT sizes."""
         link = dict(self.link)
         if isinstance(link["min_rate"], list):
             floors = dict(zip(self.fft_sizes, link["min_rate"], strict=True))
             link["min_rate"] = tuple(floors[size] for size in user_fft_sizes)
         # The sample rate stays the system's when nobody uses its largest size.
-        link["base_spacing_khz"] *= max(self.fft_sizes) // int(np.max(user_fft_sizes))
+        link["base_spacing_khz"] *= max(self.fft_sizes) // int(user_fft_sizes.max())
         return link
 
 

@@ -3,7 +3,7 @@
 import shutil
 from dataclasses import asdict
 from math import isclose
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,11 +54,11 @@ def replay(cube: str | PathLike[str], trial: int, **axes: Any) -> "Scenario":
             raise InputError(f"{cube} needs a value for {axis}; its axes are {valid}")
         place = place * len(choices) + _position(axis, axes.get(axis, choices[0]), choices)
     trial = _plain(trial)
-    if not isinstance(trial, Integral) or not 0 <= trial < index["trials"]:
+    if not isinstance(trial, int) or not 0 <= trial < index["trials"]:
         raise InputError(f"trial: {cube} has trials 0 to {index['trials'] - 1}, found {trial!r}")
     point = Point(**index["points"][place])
-    taps, sizes = ChannelReader(cube / "replay" / point.draw).trial(int(trial))
-    return mnnoma.Scenario(taps, sizes, **point.keywords(sizes.tolist()))
+    taps, sizes = ChannelReader(cube / "replay" / point.draw).trial(trial)
+    return mnnoma.Scenario(taps, sizes, **point.keywords(sizes))
 
 
 def _read_index(cube: Path) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def _solve_on(client: Client, run: Run, pieces: list[Piece], solver: Solver) -> 
     workers = _threads(client)
     pieces = spread(pieces, workers)
     total = sum(piece.results for piece in pieces)
-    log.info(f"Solving {total:,} results in {len(pieces):,} tasks on {workers} workers.")
+    log.info(f"Solving {total:,} results in {len(pieces):,} tasks on {workers} worker(s).")
     failures: list[Failure] = []
     start, solving = perf_counter(), 0.0
     pace = 0.2 if sys.stderr.isatty() else 20  # a log file wants few lines

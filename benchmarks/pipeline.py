@@ -1,0 +1,166 @@
+"""The pipeline's targets, measured on config.yaml: `make bench-pipeline` (about ten minutes).
+
+Real runs go through Snakemake up to the cubes. Empty solves go through the same solve job, with
+real scheduling and real block files, and only the numerics left out.
+"""
+
+import argparse
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from mnnoma.sweep.blocks import blank_records
+from mnnoma.sweep.plan import digest
+from mnnoma.sweep.run import Run
+from mnnoma.sweep.tasks import Task, spread, unfinished_pieces
+from mnnoma.sweep.worker import Outcome
+
+ROOT = Path(__file__).parents[1]
+MANY_WORKERS = 64
+
+
+@dataclass(frozen=True)
+class Measured:
+    run_seconds: float
+    """From starting Snakemake to finished cubes."""
+    job_seconds: float
+    """The solve job, with the start and end of its cluster."""
+    solving_seconds: float
+    workers: int
+    worker_mb: float
+
+
+def real_run(config: Path, trials: int, cores: int) -> Measured:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+        command = [sys.executable, "-m", "snakemake", "cube", "--snakefile", ROOT / "Snakefile"]
+        command += ["--cores", cores, "--configfile", config]
+        command += ["--config", f"trials={trials}", "output=results"]
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
+        while process.poll() is None:
+            peak = max(peak, _worker_peak_bytes(process))
+            time.sleep(0.25)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read())
+        stamp = json.loads(next(Path(folder).glob("results/.work/run-*/solved-*")).read_text())
+    return Measured(
+        seconds, stamp["job_seconds"], stamp["solving_seconds"], stamp["workers"], peak / 1e6
+    )
+
+
+def _worker_peak_bytes(run: psutil.Process) -> int:
+    """The most resident memory that a live worker has had; sampled, where Linux does not say."""
+    peak = 0
+    with contextlib.suppress(psutil.Error, OSError, IndexError):
+        for child in run.children(recursive=True):
+            if "--multiprocessing-fork" in child.cmdline():
+                peak = max(peak, child.memory_info().rss)
+                if sys.platform == "linux":
+                    status = Path(f"/proc/{child.pid}/status").read_text()
+                    peak = max(peak, int(status.split("VmHWM:")[1].split()[0]) * 1024)
+    return peak
+
+
+def empty_solve(task: Task) -> Outcome:
+    """Records of the usual size and keys, with nothing solved."""
+    piece = task.piece
+    records = blank_records(piece.todo.shape, users=len(task.channels[0][1]))
+    records["key"] = [
+        [digest(point, method.key) for method in task.methods] for point in task.points
+    ]
+    records["trial"] = piece.first_trial + np.arange(len(records))[:, None, None]
+    records["seconds"] = 0
+    return records[piece.todo], []
+
+
+def empty_run(config: Path) -> tuple[int, float, int, int]:
+    """For the whole config: tasks for 64 workers, tasks a second, files, and trials."""
+    # Not at the top: workers import this module for `empty_solve`.
+    from mnnoma.sweep.channel_store import write_channels
+    from mnnoma.sweep.cube import write_cubes
+    from mnnoma.sweep.solve import solve
+
+    with tempfile.TemporaryDirectory() as folder:
+        run = Run.of_config([config], {"output": folder})
+        run.begin()
+        tasks = len(spread(unfinished_pieces(run), MANY_WORKERS))
+        write_channels(run.plan, run.channels)
+        solve(run, 1, 1, cores=2, memory_mb=4000, solver=empty_solve)
+        write_cubes(run)
+        stamp = json.loads(run.solve_stamp(1, 1).read_text())
+        files = sum(path.is_file() for path in Path(folder).rglob("*"))
+    return tasks, stamp["tasks"] / stamp["task_seconds"], files, run.plan.trials
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=200, help="of the real runs; at least 10")
+    parser.add_argument("--config", type=Path, default=ROOT / "config.yaml")
+    arguments = parser.parse_args()
+    config, trials = arguments.config.absolute(), arguments.trials
+    if trials < 10 or psutil.cpu_count() < 2:
+        parser.error("needs at least 10 trials and two cores")
+    subprocess.run([sys.executable, "-m", "mnnoma.allocation.warmup"], check=True)
+
+    few = trials // 10
+    small = real_run(config, few, cores=2)
+    two, one = real_run(config, trials, cores=2), real_run(config, trials, cores=1)
+    tasks, rate, files, all_trials = empty_run(config)
+    busy = two.solving_seconds / (two.workers * two.job_seconds)
+    full_seconds = one.solving_seconds * all_trials / trials
+    needed = MANY_WORKERS * tasks / full_seconds
+    memory = max(run.worker_mb for run in (small, two, one))
+    rows = [
+        (f"Workers' time spent solving, {trials} trials", f"{busy:.1%}", ">= 85%"),
+        (
+            "Two workers against one, solve job",
+            f"{one.job_seconds / two.job_seconds:.2f}x",
+            ">= 1.8x",
+        ),
+        (
+            "Two workers against one, start to cubes",
+            f"{one.run_seconds / two.run_seconds:.2f}x",
+            "",
+        ),
+        ("Start to cubes, two workers", f"{two.run_seconds:.0f} s", ""),
+        ("Peak memory of a worker", f"{memory:.0f} MB", "< 500 MB"),
+        (
+            f"Worker memory, {trials} against {few} trials",
+            f"{two.worker_mb / small.worker_mb:.2f}x",
+            "about 1x",
+        ),
+        (
+            f"Time, {trials} against {few} trials",
+            f"{two.run_seconds / small.run_seconds:.1f}x",
+            f"<= {trials / few:g}x",
+        ),
+        (
+            f"Solving all {all_trials:,} trials, extrapolated",
+            f"{full_seconds / 60:.1f} core-minutes",
+            "",
+        ),
+        ("Tasks", f"{tasks:,}", f"many times {MANY_WORKERS}"),
+        (
+            "Tasks a second, empty solves",
+            f"{rate:.0f}",
+            f">= {needed:.0f}, for {MANY_WORKERS} workers",
+        ),
+        ("Files in the output, up to the cubes", f"{files:,}", "<= 2,000"),
+    ]
+    print("\n| Pipeline | Measured | Target |\n|---|---|---|")
+    for row in rows:
+        print("| " + " | ".join(row) + " |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+from tests.pipeline.fixtures import project, start, undisturbed  # noqa: F401

@@ -1,0 +1,150 @@
+"""Finished work is never lost, never done twice and never stale."""
+
+import json
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mnnoma import InputError
+from mnnoma.sweep import grid
+from mnnoma.sweep.run import Run
+from mnnoma.sweep.status import describe
+from mnnoma.sweep.tasks import spread, unfinished_pieces
+from tests.sweep.in_process import SYSTEM, assert_same_bits, cube, plan_run, sweep, write_config
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_a_grown_sweep_computes_only_what_is_new_and_equals_a_fresh_one(tmp_path):
+    grown, config = tmp_path / "grown", {}
+    assert sweep(grown) == 7 * 2 * 2
+    assert sweep(grown) == 0
+    for change, new in [
+        ({"trials": 11}, 4 * 2 * 2),
+        ({"sweeps": {"snr": {"snr_db": [5, 0, 10]}}}, 11 * 2),
+        ({"schemes": ["iwf_greedy", "two_stage", "oma"]}, 11 * 3),
+    ]:
+        config |= change
+        assert sweep(grown, **config) == new
+    sweep(tmp_path / "fresh", **config)
+    assert_same_bits(cube(grown), cube(tmp_path / "fresh"))
+    assert len(list(grown.glob("results/.work/blocks/*/*"))) == 3
+    assert sweep(grown) == 0
+    assert cube(grown).sizes["trial"] == 7
+
+
+def test_a_point_that_two_sweeps_share_is_solved_once(tmp_path):
+    sweeps = {"snr": {"snr_db": [0, 10]}, "users": {"users": [2, 3]}}
+    assert sweep(tmp_path, sweeps=sweeps) == 7 * 3 * 2
+    np.testing.assert_array_equal(
+        cube(tmp_path).rate.sel(snr_db=10), cube(tmp_path, "users").rate.sel(users=3)
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"channel": {"model": "ETU"}},
+        {"system": SYSTEM | {"sic_residual": 0.1}},
+        {"system": SYSTEM | {"base_spacing_khz": 120}},
+        {"system": SYSTEM | {"user_shares": [1, 2]}},
+    ],
+    ids=str,
+)
+def test_a_changed_setting_shows_new_numbers_and_the_old_come_back_free(tmp_path, change):
+    sweep(tmp_path, trials=2)
+    before = cube(tmp_path)
+    assert sweep(tmp_path, trials=2, **change) == 8
+    assert not np.array_equal(cube(tmp_path).rate, before.rate)
+    assert not plan_run(tmp_path, trials=2).is_published()
+    assert sweep(tmp_path, trials=2) == 0
+    assert_same_bits(cube(tmp_path), before)
+
+
+def test_a_new_revision_of_the_numerics_reuses_nothing(tmp_path, monkeypatch):
+    sweep(tmp_path, trials=1)
+    monkeypatch.setattr(grid, "REVISION", grid.REVISION + 1)
+    assert sweep(tmp_path, trials=1) == 4
+
+
+def test_another_solver_recomputes_only_schemes_with_a_stage_2(tmp_path):
+    sweep(tmp_path, trials=1)
+    assert "Reused 2 of 4" in plan_run(tmp_path, trials=1, solver="cvxpy").begin(dry=True)
+
+
+def test_a_channel_file_counts_by_its_content_not_its_name(tmp_path):
+    taps = np.random.default_rng(0).normal(size=(2, 3, 2)) + 0j
+    for name, scale, computed in [("a.npy", 1, 8), ("b.npy", 1, 0), ("b.npy", 2, 8)]:
+        np.save(tmp_path / name, scale * taps)
+        assert sweep(tmp_path, trials=2, channel={"model": "file", "path": name}) == computed
+
+
+@pytest.mark.parametrize("damage", ["emptied", "one bit flipped"])
+def test_a_damaged_block_is_found_and_recomputed(tmp_path, damage):
+    sweep(tmp_path)
+    before = cube(tmp_path)
+    block = next(tmp_path.glob("results/.work/blocks/*/000005.npz"))
+    content = bytearray(block.read_bytes())
+    content[len(content) // 2] ^= 1
+    block.write_bytes(b"" if damage == "emptied" else content)
+    assert f"{block} is damaged" in describe(plan_run(tmp_path))
+    assert sweep(tmp_path) == 2 * 2 * 2
+    assert_same_bits(cube(tmp_path), before)
+
+
+def test_a_second_run_on_one_output_is_refused_but_may_look(tmp_path):
+    first = plan_run(tmp_path)
+    first.begin()
+    with pytest.raises(InputError, match="another run is using"):
+        plan_run(tmp_path, seed=1).begin()
+    assert "Reused 0" in plan_run(tmp_path, seed=1).begin(dry=True)
+    assert first.plan_file.exists()
+
+
+def test_the_paper_needs_few_files_has_many_tasks_and_splits_evenly(tmp_path):
+    run = Run.of_config([ROOT / "config.yaml"], {"output": str(tmp_path)})
+    pieces = unfinished_pieces(run)
+    assert sum(piece.results for piece in pieces) == 12_000 * 3
+    assert len(spread(pieces, 64)) >= 10 * 64
+    files = [
+        {run.blocks.path(p.draw, p.first_trial) for p in unfinished_pieces(run, part, 4)}
+        for part in (1, 2, 3, 4)
+    ]
+    assert [len(share) for share in files] == [300] * 4
+    assert len(set().union(*files)) == 1200
+
+
+def test_a_large_grid_is_cut_into_tasks_that_share_a_file(tmp_path):
+    config = {"trials": 1, "schemes": "oma", "sweeps": {"snr": {"snr_db": list(range(20))}}}
+    assert len(unfinished_pieces(plan_run(tmp_path, **config))) == 2
+    assert sweep(tmp_path, **config) == 20
+    assert (np.diff(cube(tmp_path).sum_capacity, axis=0) > 0).all()
+
+
+def test_status_counts_results_and_extrapolates_measured_times(tmp_path):
+    assert "rough guess" in describe(Run.of_config([write_config(tmp_path)]))
+    assert not (tmp_path / "results").exists()
+    sweep(tmp_path)
+    assert "up to date" in describe(plan_run(tmp_path))
+    text = describe(plan_run(tmp_path, trials=70))
+    assert re.search(r"snr +28 +252\n", text)
+    spent, left = map(float, re.search(r"(\S+) spent, about (\S+) left\.", text).groups())
+    usage = json.loads((tmp_path / "results" / "usage.json").read_text())
+    assert spent == pytest.approx(usage["core_hours"], rel=0.01)
+    assert left == pytest.approx(9 * spent, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("system", "shares"), [({}, ["25"]), ({"isi": True}, []), ({"cp_fraction": 0.5}, [])]
+)
+def test_a_run_says_once_how_much_energy_lies_beyond_the_prefix(tmp_path, caplog, system, shares):
+    np.save(tmp_path / "taps.npy", np.tile([3**0.5 / 2, 0, 0, 0.5j], (1, 3, 1)))
+    channel = {"model": "file", "path": "taps.npy"}
+    sweeps = {"snr": {"snr_db": [0, 10]}, "users": {"users": [2, 3]}}
+    with caplog.at_level(logging.INFO, "mnnoma"):
+        sweep(tmp_path, trials=1, channel=channel, system=SYSTEM | system, sweeps=sweeps)
+    assert re.findall(r"([\d.]+)% of the mean channel energy", caplog.text) == shares
