@@ -84,6 +84,20 @@ def sum_columns(
             )
 
 
+@helper
+def log_of_product(ratio: Floats, low: np.uint64, high: np.uint64) -> float:
+    """The sum of ln(ratio[low:high]) for ratios >= 1, with one logarithm unless that overflows."""
+    product = 1.0
+    for k in range(low, high):
+        product *= ratio[k]
+    if product < np.inf:
+        return np.log(product)
+    total = 0.0
+    for k in range(low, high):
+        total += np.log(ratio[k])
+    return total
+
+
 @kernel
 def relief_of_removal(
     factors: Factors,
@@ -124,13 +138,11 @@ def relief_of_removal(
                 continue
             low, high = np.uint64(first_active[user]), np.uint64(first_active[user + 1])
             for k in range(low, high):
-                left = max(disturbed[k] - removed * column[rows[k]], 1e-16 * disturbed[k])
+                ratio[k] = column[rows[k]]
+            for k in range(low, high):  # apart from the scattered reads, this vectorises
+                left, least = disturbed[k] - removed * ratio[k], 1e-16 * disturbed[k]
+                left = left if left > least else least
                 ratio[k] = (left + signal[k]) * disturbed[k] / ((disturbed[k] + signal[k]) * left)
             ratio[own] = 1.0
-            product, nats = 1.0, 0.0  # one logarithm for many pairs
-            for k in range(low, high):
-                product *= ratio[k]
-                if product > 1e200:
-                    product, nats = 1.0, nats + np.log(product)
-            relief[index] += rate_per_nat[user] * (nats + np.log(product))
+            relief[index] += rate_per_nat[user] * log_of_product(ratio, low, high)
     return relief

@@ -20,8 +20,9 @@ def column_store(scenario: Scenario) -> ColumnStore:
         length = place[grid.numerology, -1]
         share = min(1, COLUMN_STORE_BYTES / max(4 * length @ grid.fft_sizes, 1))
         slots = np.maximum((share * grid.fft_sizes).astype(np.int64), 8)
+        values = np.empty(slots @ length + 16, np.float32)
         return ColumnStore(
-            values=np.empty(slots @ length, np.float32),
+            values=values[-values.ctypes.data % 64 // 4 :],  # no load straddles two cache lines
             place=place,
             first_value=np.concatenate([[0], np.cumsum(slots * length)]),
             first_slot=np.concatenate([[0], np.cumsum(slots)]),

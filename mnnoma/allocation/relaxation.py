@@ -112,7 +112,7 @@ class Relaxation:
                     room[base] -= 1
 
     def _appeal(self, pairs: Ints) -> tuple[Floats, Floats]:
-        """The disturbance on all pairs, and for `pairs` the gain of a first bit of power over its cost."""
+        """The disturbance on all pairs, and for `pairs` the worth of a first watt over its cost."""
         disturbance, users = self._listen(np.flatnonzero(self.power)), self._grid.user[pairs]
         cost = self._harm(disturbance, pairs) + self._budget_price[users]
         slope = (self.weight * self._per_nat)[users] * self._gain[pairs] / disturbance[pairs]

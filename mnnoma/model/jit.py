@@ -19,7 +19,11 @@ from llvmlite import binding
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which vectorises them. Infinities and NaNs keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "nogil": True,
+}
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -31,7 +35,7 @@ def cache_folder() -> Path | None:
     for source in [Path(__file__), *sorted(_PACKAGE.glob("**/*_kernels.py"))]:
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    homes = (
+    homes: tuple[str | Path | None, ...] = (
         os.environ.get("NUMBA_CACHE_DIR"),
         _PACKAGE / "__pycache__",
         Path(user_cache, "mnnoma"),
@@ -59,4 +63,4 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function))

@@ -1,0 +1,38 @@
+"""Run benchmarks on one thread: `python -m benchmarks [PART ...]`."""
+
+import argparse
+import os
+
+
+def main() -> None:
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"  # read when NumPy loads, hence the late imports
+    from benchmarks import kernels, quality, scale, trial
+    from mnnoma.allocation.warmup import warm_up
+
+    usual = {
+        "trial": trial.against_numpy,
+        "kernels": kernels.against_the_machine,
+        "joint": quality.joint_against_two_stage,
+        "scale": scale.growth,
+    }
+    slow = {
+        "cvxpy": trial.against_cvxpy,
+        "enumeration": quality.against_enumeration,
+        "solvers": quality.solver_against_solver,
+    }
+    parts = usual | slow
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", help=f"default: {' '.join(usual)}; also {' '.join(slow)}"
+    )
+    chosen = parser.parse_args().parts or list(usual)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    warm_up()
+    for name in chosen:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

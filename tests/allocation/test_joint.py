@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mnnoma
+from mnnoma.allocation.problem import Goal
+from mnnoma.allocation.relaxation import Relaxation
+from tests.exhaustive import best_found, standing
+from tests.systems import OPTIMA, eva, random_power, small
+
+
+@pytest.mark.parametrize("settings", [{}, {"isi": True}, {"isi": True, "sic_residual": 0.2}])
+def test_the_search_sees_the_reported_rates_and_their_true_slopes(settings):
+    scenario, order = small(0, length=5, count_prefix=True, **settings), np.array([2, 3, 0, 1])
+    grid, pairs = scenario._grid, np.arange(44)
+    relaxation = Relaxation(scenario, order, Goal(scenario.floor))
+    power = relaxation.power = np.concatenate(random_power(scenario))
+    weight = relaxation.weight = np.array([1.0, 2, 3, 4])
+
+    def rate(power):
+        return mnnoma.rates(scenario, grid.split(power), order)
+
+    disturbance = relaxation._listen(np.flatnonzero(power))
+    assert_allclose(relaxation.rate, rate(power), rtol=1e-6)
+    gain = np.concatenate(mnnoma.gains(scenario))
+    own = (weight * relaxation._per_nat)[grid.user] * gain / (disturbance + gain * power)
+    slopes = [weight @ (rate(power + 1e-8 * (pairs == k)) - rate(power)) / 1e-8 for k in pairs]
+    assert_allclose(own - relaxation._harm(disturbance, pairs), slopes, atol=1e-5)
+
+
+def test_without_a_floor_it_comes_close_to_capacity():
+    scenario = eva(0, snr_db=20, min_rate=0)
+    share = mnnoma.allocate(scenario, "joint").spectral_efficiency / mnnoma.sum_capacity(scenario)
+    assert 0.965 <= share <= 1
+
+
+def test_it_meets_a_floor_that_two_stage_misses_and_gains_rate():
+    scenario = eva(0, snr_db=20)
+    joint, two_stage = (mnnoma.allocate(scenario, scheme) for scheme in ("joint", "two_stage"))
+    assert (joint.status, two_stage.status) == ("floor_met", "floor_missed")
+    assert joint.spectral_efficiency > 1.15 * two_stage.spectral_efficiency
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_is_close_to_the_best_of_every_order_and_assignment(seed):
+    scenario = small(seed, (8, 4, 4))
+    met, value = standing(scenario, mnnoma.allocate(scenario, "joint").rate)
+    best_met, best = best_found(scenario, starts=1)
+    assert met >= best_met
+    assert value > 0.98 * best
+
+
+@pytest.mark.skipif(not OPTIMA.exists(), reason="the published optima are not beside the checkout")
+def test_power_control_reaches_published_global_optima():
+    data, shares = np.load(OPTIMA), []
+    for gains, optima in zip(data["gain"], data["sum_rate"], strict=True):
+        for links, optimum in zip(data["users"], optima, strict=True):
+            gain = gains[:links, :links]
+            power = mnnoma.power_control(gain, 0.01, 1)
+            assert 0 <= power.min() <= power.max() <= 1
+            signal = gain.diagonal() * power
+            rate = np.log2(1 + signal / (0.01 + gain @ power - signal)).sum()
+            assert rate <= optimum + 0.01
+            shares.append(rate / optimum)
+    print(len(shares), np.mean(shares), min(shares))
+    assert np.mean(shares) >= 0.999
+    assert min(shares) >= 0.98
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_power_control_matches_a_grid_search(seed):
+    rng = np.random.default_rng(seed)
+    gain, noise, limit = rng.exponential(size=(3, 3)), rng.uniform(0.01, 1, 3), rng.uniform(1, 4, 3)
+
+    def sum_rate(power):
+        signal = gain.diagonal() * power
+        return np.log2(1 + signal / (noise + power @ gain.T - signal)).sum(axis=-1)
+
+    lattice = np.indices((31, 31, 31)).reshape(3, -1).T / 30 * limit
+    power = mnnoma.power_control(gain, noise, limit)
+    assert (power <= limit).all()
+    assert sum_rate(power) >= sum_rate(lattice).max() - 1e-4
+
+
+def test_power_control_silences_dead_links_and_names_bad_input():
+    assert mnnoma.power_control([[0, 1], [1, 1]], 1, 2) == pytest.approx([0, 2])
+    for arguments, name in [
+        (([[1, 1]], 1, 1), "gain"),
+        (([[1j]], 1, 1), "gain"),
+        (([[1]], 0, 1), "noise"),
+        (([[1]], 1, [1, 1]), "max_power"),
+    ]:
+        with pytest.raises(mnnoma.InputError, match=name):
+            mnnoma.power_control(*arguments)

@@ -1,0 +1,38 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import mnnoma
+
+PROGRAM = """
+import mnnoma
+from mnnoma.model.coupling_kernels import leaked_power
+rate = mnnoma.rates(mnnoma.Scenario([[1], [1]], [2, 1]), [[1, 1], [1]])
+print(rate.tolist(), sum(leaked_power.stats.cache_hits.values()))
+"""
+
+
+def test_workers_that_start_at_once_from_a_read_only_install(tmp_path):
+    package = tmp_path / "mnnoma"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(mnnoma.__file__).parent, package, ignore=ignored)
+    (package / "__pycache__").touch()  # unlike permissions, a file in the way also stops root
+
+    def run(count, cache):
+        environment = {**os.environ, "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+        options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
+        workers = [
+            subprocess.Popen([sys.executable, "-c", PROGRAM], **options) for _ in range(count)
+        ]
+        return [tuple(worker.communicate()[0].strip().rsplit(" ", 1)) for worker in workers]
+
+    expected = str(mnnoma.rates(mnnoma.Scenario([[1], [1]], [2, 1]), [[1, 1], [1]]).tolist())
+    assert [rate for rate, _ in run(3, tmp_path / "cache")] == [expected] * 3
+    assert run(1, tmp_path / "cache") == [(expected, "1")]
+    assert run(1, package / "__pycache__" / "unwritable") == [(expected, "0")]
+
+    with (package / "allocation" / "native_kernels.py").open("a") as other_kernels:
+        other_kernels.write("# changed\n")
+    assert run(1, tmp_path / "cache") == [(expected, "0")]

@@ -1,0 +1,83 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import mnnoma
+from mnnoma.model.grid import Grid
+from tests.systems import eva, small
+
+TAPS = np.ones((2, 3))
+
+
+@pytest.mark.parametrize(
+    ("taps", "sizes", "settings", "message"),
+    [
+        ([[1, np.nan], [1, 1]], [8, 8], {}, "taps: tap 1 of user 0 is NaN"),
+        ([[1, 1], [1]], [8, 8], {}, "taps: .* pad shorter channels"),
+        (TAPS, [8, 8, 8], {}, r"taps: expected shape \(3,"),
+        (TAPS, [512, 384], {}, "fft_sizes: 512 is not a power-of-two multiple of 384"),
+        (TAPS, [8, 0], {}, "fft_sizes: expected positive"),
+        (TAPS, [8, 4.5], {}, "fft_sizes: expected one whole number"),
+        (TAPS, [1024, 4], {}, "fft_sizes: 1024 is more than 64 times 4"),
+        (TAPS, [2**16, 2**15], {}, r"fft_sizes: .* would need about [\d.,]+ GB"),
+        (np.ones((300, 1)), [8] * 300, {}, "beyond the limit of 256 users"),
+        (TAPS, [8, 8], {"snr": 3}, "unknown key 'snr'; did you mean 'snr_db'"),
+        (TAPS, [8, 8], {"snr_db": "high"}, "snr_db: should be a valid number"),
+        (TAPS, [8, 8], {"snr_db": np.nan}, "snr_db"),
+        (TAPS, [8, 8], {"snr_db": 120}, "snr_db: user 0 arrives 125 dB above"),
+        (TAPS, [8, 8], {"users_per_subcarrier": True}, "users_per_subcarrier"),
+        (TAPS, [8, 8], {"min_rate": [1, 1, 1]}, "min_rate: found 3 values for 2 users"),
+        (TAPS, [8, 8], {"min_rate": -1}, "min_rate"),
+        (TAPS, [8, 8], {"on_infeasible": "ignore"}, "on_infeasible: .*'soften'"),
+    ],
+)
+def test_bad_input_names_its_cause(taps, sizes, settings, message):
+    with pytest.raises(mnnoma.InputError, match=message):
+        mnnoma.Scenario(taps, sizes, **settings)
+
+
+def test_prefixes_scale_with_the_size():
+    assert mnnoma.Scenario(np.ones((3, 1)), [128, 512, 256]).prefixes.tolist() == [9, 36, 18]
+
+
+def test_a_scenario_cannot_drift_from_its_cached_work():
+    taps = np.ones((2, 3), dtype=complex)
+    scenario = mnnoma.Scenario(taps, [8, 4])
+    taps[:] = 0
+    assert scenario.taps.all()
+    with pytest.raises(AttributeError, match="replace"):
+        scenario.snr_db = 3
+    with pytest.raises(ValueError, match="read-only"):
+        scenario.taps[0, 0] = 0
+    first = mnnoma.allocate(scenario, "two_stage")
+    first.power[0][:], first.decode_order[:], mnnoma.gains(scenario)[0][:] = 0, 0, 0
+    assert np.array_equal(mnnoma.allocate(scenario, "two_stage").rate, first.rate)
+
+
+@pytest.mark.parametrize(
+    "change", [{"snr_db": 25}, {"isi": True}, {"cp_fraction": 0.2}, {"load_rule": "overlap"}]
+)
+def test_results_do_not_depend_on_what_was_solved_before(change):
+    used = eva(0, users=4)
+    mnnoma.allocate(used, "joint")
+    replaced = used.replace(**change)
+    for scheme in ("iwf_greedy", "joint", "two_stage", "oma"):
+        fresh = mnnoma.allocate(eva(0, users=4, **change), scheme)
+        assert np.array_equal(mnnoma.allocate(replaced, scheme).rate, fresh.rate)
+
+
+def test_a_pickle_holds_the_input_and_not_the_caches():
+    scenario = small(0, min_rate=[0, 0.1, 0.2, 0.3])
+    rate = mnnoma.allocate(scenario, "two_stage").rate
+    data = pickle.dumps(scenario)
+    assert len(data) < 2000
+    assert np.array_equal(mnnoma.allocate(pickle.loads(data), "two_stage").rate, rate)
+
+
+@pytest.mark.parametrize(
+    ("rule", "load"), [("centre", [1, 1, 0, 0, 0, 0, 1, 0]), ("overlap", [1, 2, 0, 0, 0, 1, 2, 1])]
+)
+def test_load(rule, load):
+    power = np.array([0, 1, 0, 0, 0, 0, 0, 0, *[0, 0, 0, 1], *[1, 0]], dtype=float)
+    assert Grid(np.array([8, 4, 2]), rule).load(power).tolist() == load

@@ -1,0 +1,77 @@
+"""Scenarios that tests and benchmarks share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import mnnoma
+from mnnoma.model.channel_settings import ChannelSettings
+from mnnoma.sweep.draws import draw_fft_sizes, draw_taps
+
+OPTIMA = Path(__file__).parents[2] / "shared" / "data" / "global_optima.npz"
+
+
+def cases(name):
+    loaded = json.loads((Path(__file__).parent / "cases" / f"{name}.json").read_text())
+    return [{**c, "taps": np.array(c["taps_real"]) + 1j * np.array(c["taps_imag"])} for c in loaded]
+
+
+def eva(trial, users=18, sizes=(512, 256, 128), spacing_khz=15, **settings):
+    """The scenario that the pipeline solves for this trial of config.yaml."""
+    draw = {"seed": 2021, "users": users}
+    rate_hz = max(sizes) * spacing_khz * 1e3
+    taps = draw_taps(ChannelSettings(), trials=[trial], sample_rate_hz=rate_hz, **draw)[0]
+    return mnnoma.Scenario(taps, draw_fft_sizes(sizes, None, trial=trial, **draw), **settings)
+
+
+def rayleigh(seed, users, length):
+    parts = np.random.default_rng(seed).normal(size=(2, users, length))
+    return (parts[0] + 1j * parts[1]) / np.sqrt(2 * length)
+
+
+def small(seed, sizes=(16, 8, 16, 4), length=3, **settings):
+    settings = {"cp_fraction": 0.25, **settings}
+    return mnnoma.Scenario(rayleigh(seed, len(sizes), length), sizes, **settings)
+
+
+def random_power(scenario, seed=0):
+    rng = np.random.default_rng(seed)
+    return [rng.random(size) * (rng.random(size) < 0.8) for size in scenario.fft_sizes]
+
+
+def softened(scenario, rate):
+    shortfall = np.maximum(scenario.floor - rate, 0).sum()
+    return rate.sum() - scenario.settings.shortfall_weight * shortfall
+
+
+def with_floor(scenario, floor):
+    """The scenario with a floor that is slack, binding or out of reach for Stage 2."""
+    free = mnnoma.allocate(scenario.replace(min_rate=0), "two_stage").rate.min()
+    most = mnnoma.allocate(scenario.replace(min_rate=99, on_infeasible="max_min"), "two_stage")
+    levels = {"slack": free / 2, "binding": (free + most.rate.min()) / 2}
+    return scenario.replace(min_rate=levels.get(floor, 1.3 * most.rate.min()))
+
+
+@st.composite
+def scenarios(draw):
+    """Small systems under every setting, with weak, strong and dead channels."""
+    sizes = draw(st.lists(st.sampled_from([4, 8, 16]), min_size=1, max_size=6))
+    taps = rayleigh(draw(st.integers(0, 10**6)), len(sizes), draw(st.integers(1, 7)))
+    scales = [draw(st.sampled_from([1, 1, 1, 0.03, 5, 0])) for _ in sizes]
+    choices = {
+        "snr_db": [10, -20, 0, 30, 60],
+        "cp_fraction": [0.25, 0, 0.07],
+        "users_per_subcarrier": [2, 1, 3],
+        "load_rule": ["centre", "overlap"],
+        "min_rate": [0.5, 0, 0.1, 3, np.linspace(0, 1, len(sizes))],
+        "on_infeasible": ["soften", "max_min", "skip"],
+        "shortfall_weight": [1, 0, 50],
+        "decode_order": ["random", "wide_first", "narrow_first"],
+        "isi": [False, True],
+        "sic_residual": [0, 0.05, 1],
+        "count_prefix": [False, True],
+    }
+    settings = {key: draw(st.sampled_from(values)) for key, values in choices.items()}
+    return mnnoma.Scenario(taps * np.array(scales)[:, None], sizes, **settings)
