@@ -70,6 +70,9 @@ def own_workers(workers: int, memory_mb: int) -> Iterator[Client]:
 @contextmanager
 def existing_cluster(address: str) -> Iterator[Client]:
     """Connect to a scheduler, wait for its first worker, and check what the workers run."""
+    # A lost connection is reported in one line, not in the tracebacks that Dask logs.
+    for noisy in ("distributed.client", "distributed.batched"):
+        logging.getLogger(noisy).setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
             client = Client(address, timeout=CONNECT_SECONDS)

@@ -62,6 +62,8 @@ def _read_yaml(file: Path) -> Mapping[str, Any]:
         text = decode_text(file.read_bytes(), str(file))
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}; `mnnoma init` writes a config") from None
+    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
     try:
         values = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

@@ -5,6 +5,7 @@
 """
 
 import json
+import os
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -54,6 +55,12 @@ class Run:
         plan = make_plan(config, files[0].parent)
         sweeps = [(name, list(sweep.axes), asdict(sweep)) for name, sweep in plan.sweeps.items()]
         key = digest(__version__, plan.config, sweeps, [method.key for method in plan.methods])
+        try:
+            os.fsencode("".join([config.output, *config.sweeps]))
+        except UnicodeEncodeError:
+            raise InputError(
+                "output, sweeps: this locale cannot spell their names; set PYTHONUTF8=1"
+            ) from None
         return cls(plan, Path(config.output).expanduser() / ".work" / f"run-{key[:12]}")
 
     @classmethod

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import pickle
 import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
@@ -25,7 +26,7 @@ from mnnoma.sweep.channel_store import ChannelReader
 from mnnoma.sweep.cluster import existing_cluster, own_workers
 from mnnoma.sweep.run import Run
 from mnnoma.sweep.tasks import VERSION, Piece, Task, spread, unfinished_pieces
-from mnnoma.sweep.worker import Failure, Outcome, compile_kernels, prepare, solve_task
+from mnnoma.sweep.worker import Failure, Outcome, compile_kernels, prepare, run_packed, solve_task
 
 FAILURES_KEPT = 20
 # Dask gives up on a task after it has killed several workers. This many such tasks end the job.
@@ -120,10 +121,12 @@ def _outcomes(
     window, counted, deadly = 0, -np.inf, 0
     while True:
         if perf_counter() - counted > 5:  # the user's cluster may grow
-            window, counted = 4 * _threads(client), perf_counter()
-        if batch := list(islice(tasks, max(0, window - len(running)))):
+            window, counted = 64 + 4 * _threads(client), perf_counter()
+        # Sending many tasks at once costs the scheduler far less than sending each alone.
+        if len(running) <= window // 2 and (batch := list(islice(tasks, window - len(running)))):
             keys = [f"solve-{uuid4().hex}" for _ in batch]
-            futures = client.map(solver, batch, key=keys)
+            packed = [pickle.dumps((solver, task)) for task in batch]
+            futures = client.map(run_packed, packed, key=keys)
             running.update(zip(futures, batch, strict=True))
             finished.update(futures)
         if not running:

@@ -1,5 +1,6 @@
 """What runs on a Dask worker: one task in, its records out."""
 
+import pickle
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -56,6 +57,12 @@ def prepare() -> None:
 
 def compile_kernels() -> None:
     import_module("mnnoma.allocation.warmup").warm_up()
+
+
+def run_packed(packed: bytes) -> Outcome:
+    """Run a pickled (function, task). Dask would hash and search a bare task field by field."""
+    function, task = pickle.loads(packed)
+    return function(task)
 
 
 def solve_task(task: Task) -> Outcome:

@@ -18,7 +18,7 @@ def scheme(scenario):
     if hold.exists():
         with open(HERE / "calls", "a") as calls:
             calls.write(".")
-        if (HERE / "calls").stat().st_size > int(os.environ.get("GATE_AFTER", 12)):
+        if (HERE / "calls").stat().st_size > int(os.environ["GATE_AFTER"]):
             (HERE / f"held-{os.getpid()}-{os.environ.get('SLURM_JOB_ID', '')}").touch()
             while hold.exists():
                 time.sleep(0.05)

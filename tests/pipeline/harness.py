@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -47,24 +48,33 @@ class Process:
 
     def __init__(self, folder, *arguments, env=None):
         self.folder = folder
-        self._log = folder / f"output-{time.monotonic_ns()}.txt"
-        with self._log.open("w") as log:
-            self._popen = subprocess.Popen(
-                [sys.executable, *map(str, arguments)],
-                cwd=folder,
-                env={**os.environ, "PYTHONUNBUFFERED": "1", **(env or {})},
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,
-                # A shell's background jobs, CI among them, inherit an ignored Ctrl-C.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-            )
+        self.output = ""
+        self._popen = subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            cwd=folder,
+            env={**os.environ, "PYTHONUNBUFFERED": "1", **(env or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            start_new_session=True,
+            # A shell's background jobs, CI among them, inherit an ignored Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
         self.pid = self._popen.pid
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
 
-    @property
-    def output(self):
-        return self._log.read_text(encoding="utf-8", errors="replace")
+    def _read(self):
+        with self._popen.stdout as lines:
+            for line in lines:
+                self.output += line
+
+    def _exit_code(self):
+        code = self._popen.wait(PATIENCE)
+        self._reader.join(10)
+        return code
 
     def wait_for(self, condition):
         """As `wait_until`, but fail at once, with the output, if the process ends first."""
@@ -81,11 +91,11 @@ class Process:
         return psutil.Process(int(mark.name.split("-")[1]))
 
     def succeeds(self):
-        assert self._popen.wait(PATIENCE) == 0, self.output
+        assert self._exit_code() == 0, self.output
         return self.output
 
     def fails(self):
-        assert self._popen.wait(PATIENCE) != 0, self.output
+        assert self._exit_code() != 0, self.output
         return self.output
 
     def family(self):

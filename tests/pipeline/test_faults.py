@@ -23,10 +23,10 @@ def reused(output):
     return int(re.search(rf"Reused (\d+) of {RESULTS} results", output)[1])
 
 
-def start_held(start, project, cores=1):
+def start_held(start, project, cores=1, after=12):
     """A run whose workers are stopped in the middle of a block, with earlier work stored."""
     (project / "hold").touch()
-    run = start(project, *snakemake(cores=cores))
+    run = start(project, *snakemake(cores=cores), env={"GATE_AFTER": str(after)})
     worker = run.held_worker()
     run.wait_for(lambda: list(project.glob("results/.work/blocks/*/*.npz")))
     return run, worker
@@ -71,8 +71,7 @@ def test_ctrl_c_or_a_killed_snakemake_leaves_no_process(start, project, undistur
     assert "Traceback" not in run.fails()
     wait_until(lambda: not run.family(), seconds=10)
 
-    for file in [project / "calls", *project.glob("held-*")]:
-        file.unlink()
+    next(project.glob("held-*")).unlink()
     run, _ = start_held(start, project)
     os.kill(run.pid, signal.SIGKILL)
     wait_until(lambda: not run.family(), seconds=10)
@@ -93,15 +92,13 @@ def test_a_failing_write_keeps_the_old_cube_and_blocks(start, project, undisturb
     sweep(project, **GATED | {"schemes": "two_stage"})
     old = cube(project)
     make_project(project)
-    (project / "hold").touch()
-    run = start(project, *snakemake(), env={"GATE_AFTER": "0"})
-    worker = run.held_worker()
+    run, worker = start_held(start, project, after=0)
     # From here the job's files stop growing, as on a full disk: its next write ends halfway.
     size = min(block.stat().st_size for block in project.glob("results/.work/blocks/*/*.npz"))
     worker.parent().rlimit(psutil.RLIMIT_FSIZE, (size, size))
     (project / "hold").unlink()
-    assert "Traceback" not in run.fails()
-    log = (project / "results" / "logs" / "solve-1-of-1.log").read_text()
+    log = run.fails()
+    assert "Traceback" not in log
     assert re.search(r"File too large: .*\.npz.*Finished work is kept", log)
     assert_same_bits(cube(project), old)
     assert reused(finish(start, project, undisturbed)) == RESULTS // 2

@@ -51,6 +51,7 @@ SAVED = {
     "letter case": CLEAN.replace("EVA", "eva").replace("oma", "OMA").replace("EPA", "epa"),
     "scalars": CLEAN.replace("[oma]", "oma").replace("[64]", "64").replace("[10]", "10"),
     "quoted numbers": CLEAN.replace("[10]", "['10']").replace("trials: 10", 'trials: "10"'),
+    "no-break spaces": CLEAN.replace(" ", "\xa0"),
     "leading zero": CLEAN.replace("seed: 10", "seed: 010"),
 }
 
