@@ -1,4 +1,4 @@
-"""The pipeline's targets, measured on config.yaml: `make bench-pipeline` (about ten minutes).
+"""The pipeline's targets, measured on config.yaml: `make bench-pipeline`.
 
 Real runs go through Snakemake up to the cubes. Empty solves go through the same solve job, with
 real scheduling and real block files, and only the numerics left out.

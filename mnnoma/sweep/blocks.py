@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from mnnoma.sweep.plan import Plan
 
-# Small enough to keep 64 workers busy on the paper's experiment; large enough for 1,200 files.
-BLOCK_TRIALS = 5
+# The paper's experiment makes 600 tasks: enough for 64 workers, and few enough to keep them fed.
+BLOCK_TRIALS = 10
 
 Records = NDArray[np.void]
 

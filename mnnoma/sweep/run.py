@@ -26,11 +26,6 @@ from mnnoma.sweep.plan import Plan, digest
 _PLAN = TypeAdapter(Plan)
 
 
-def part_of(trial: int, parts: int) -> int:
-    """Which of `parts` solve jobs, counted from 1, owns the blocks of a trial."""
-    return trial // BLOCK_TRIALS % parts + 1
-
-
 class Run:
     """A plan, and the folder that holds the files of its run."""
 
@@ -45,7 +40,8 @@ class Run:
         self.usage = self.output / "usage.json"
         self.cubes = {name: self.output / f"{name}.zarr" for name in plan.sweeps}
         self.blocks = Blocks(self.work / "blocks", folder)
-        self._unfinished: list[int] = []
+        self._unfinished: list[tuple[str, int]] = []
+        self._turn = {draw: turn for turn, draw in enumerate(plan.draws)}
         self._lock = FileLock(self.work / "run.lock")
 
     @classmethod
@@ -77,8 +73,11 @@ class Run:
         if not dry:
             self._acquire()
         missing = [np.isnan(seconds) for seconds in self.blocks.seconds(self.plan).values()]
-        trials = np.any([mask.any(axis=(1, 2)) for mask in missing], axis=0)
-        self._unfinished = np.flatnonzero(trials).tolist()
+        self._unfinished = [
+            (draw, trial)
+            for draw, mask in zip(self.plan.draws, missing, strict=True)
+            for trial in np.flatnonzero(mask.any(axis=(1, 2))).tolist()
+        ]
         if not dry and (self._unfinished or not self.is_published()):
             for earlier in self.work.glob("run-*"):
                 shutil.rmtree(earlier)
@@ -95,9 +94,13 @@ class Run:
         cubes = [cube / "zarr.json" for cube in self.cubes.values()]
         return all(path.exists() for path in (self.published, self.usage, *cubes))
 
+    def part_of(self, draw: str, trial: int, parts: int) -> int:
+        """Which of `parts` solve jobs, counted from 1, owns the block of a trial."""
+        return (self._turn[draw] + trial // BLOCK_TRIALS) % parts + 1
+
     def solve_stamps(self, parts: int) -> list[Path]:
         """The outputs of those of `parts` solve jobs that have work to do."""
-        busy = sorted({part_of(trial, parts) for trial in self._unfinished})
+        busy = sorted({self.part_of(draw, trial, parts) for draw, trial in self._unfinished})
         return [self.solve_stamp(part, parts) for part in busy]
 
     def solve_stamp(self, part: int | str, parts: int | str) -> Path:

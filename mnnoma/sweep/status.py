@@ -1,16 +1,9 @@
 """What is done, what is left, and how long the rest should take."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mnnoma.sweep.plan import CAPACITY, Plan
+from mnnoma.sweep.costs import expected_seconds
 from mnnoma.sweep.run import Run
-
-# A first guess at one result's core-seconds with the paper's 5,376 subcarriers. As soon as some
-# results are stored, their measured times take its place.
-_PAPER_SUBCARRIERS = 5_376
-_GUESS = {"two_stage": 0.06, "joint": 0.7, CAPACITY: 0.01}
-_GUESS_OTHER, _GUESS_CVXPY = 0.03, 200.0
 
 
 def describe(run: Run) -> str:
@@ -30,7 +23,9 @@ def describe(run: Run) -> str:
         finished, total = int(np.sum(masks)), np.size(masks)
         lines.append(f"{name:<{width}} {finished:>11,} {total - finished:>11,}")
     spent = sum(float(np.nansum(table)) for table in seconds.values())
-    left, guessed = _seconds_left(plan, seconds)
+    expected = expected_seconds(plan, seconds)
+    left = sum(float((np.isnan(seconds[draw]) * expected[draw]).sum()) for draw in plan.draws)
+    guessed = not np.any(list(done.values()), axis=(0, 1)).all()
     basis = " (a rough guess until each scheme has some results)" if guessed else ""
     lines.append(f"Core-hours: {spent / 3600:.3g} spent, about {left / 3600:.2g} left{basis}.")
     lines += [f"{path} is damaged and will be recomputed." for path in sorted(run.blocks.damaged)]
@@ -38,17 +33,3 @@ def describe(run: Run) -> str:
         current = run.is_published()
         lines.append("The cubes are up to date." if current else "A run will write the cubes.")
     return "\n".join(lines)
-
-
-def _seconds_left(plan: Plan, seconds: dict[str, NDArray[np.float64]]) -> tuple[float, bool]:
-    """Each point goes on at its own mean time, or else its method's mean time per subcarrier."""
-    subcarriers = np.array([d.subcarriers for d in plan.draws.values() for _ in d.points])
-    count = np.concatenate([np.isfinite(table).sum(axis=0) for table in seconds.values()])
-    spent = np.concatenate([np.nansum(table, axis=0) for table in seconds.values()])
-    left = 0.0
-    for method, n, time in zip(plan.methods, count.T, spent.T, strict=True):
-        guess = _GUESS_CVXPY if method.solver == "cvxpy" else _GUESS.get(method.name, _GUESS_OTHER)
-        rate = time.sum() / (n @ subcarriers) if n.any() else guess / _PAPER_SUBCARRIERS
-        each = np.where(n > 0, time / np.maximum(n, 1), rate * subcarriers)
-        left += float(each @ (plan.trials - n))
-    return left, not count.any(axis=0).all()

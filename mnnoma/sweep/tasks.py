@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from mnnoma import __version__
 from mnnoma.sweep.blocks import BLOCK_TRIALS
+from mnnoma.sweep.costs import expected_seconds
 from mnnoma.sweep.plan import Method, Point
 from mnnoma.sweep.revision import REVISION
-from mnnoma.sweep.run import Run, part_of
+from mnnoma.sweep.run import Run
 
-# A larger grid is cut, so that a task stays short and little is lost with it.
+# Longer tasks are cut, so that a killed worker or a job's time limit costs little.
+TASK_SECONDS = 15
 POINTS_PER_TASK = 16
 VERSION = f"{__version__} (numerics revision {REVISION})"
 
@@ -35,6 +37,11 @@ class Piece:
         for row in np.flatnonzero(self.todo.any(axis=(1, 2))).tolist():
             yield replace(self, first_trial=self.first_trial + row, todo=self.todo[row : row + 1])
 
+    def by_point(self) -> Iterator["Piece"]:
+        for place in np.flatnonzero(self.todo.any(axis=(0, 2))).tolist():
+            todo = self.todo[:, place : place + 1]
+            yield replace(self, first_point=self.first_point + place, todo=todo)
+
 
 @dataclass(frozen=True)
 class Task:
@@ -52,21 +59,30 @@ def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
     """The work left for one solve job, the costliest draws first so that small tasks end it."""
     plan = run.plan
     seconds = run.blocks.seconds(plan)
-    pieces = []
-    for key in sorted(
-        plan.draws, key=lambda key: -plan.draws[key].subcarriers * len(plan.draws[key].points)
-    ):
+    expected = expected_seconds(plan, seconds)
+    pieces: list[Piece] = []
+    for key in sorted(plan.draws, key=lambda key: -expected[key].sum()):
         todo = np.isnan(seconds[key])
         for trial in range(0, plan.trials, BLOCK_TRIALS):
             for point in range(0, todo.shape[1], POINTS_PER_TASK):
                 cut = todo[trial : trial + BLOCK_TRIALS, point : point + POINTS_PER_TASK]
-                if part_of(trial, parts) == part and cut.any():
-                    pieces.append(Piece(key, trial, point, cut))
+                if cut.any() and run.part_of(key, trial, parts) == part:
+                    pieces += _short_pieces(Piece(key, trial, point, cut), expected[key])
     return pieces
+
+
+def _short_pieces(piece: Piece, expected: NDArray[np.float64]) -> Iterator[Piece]:
+    trials, points, _ = piece.todo.shape
+    seconds = (piece.todo * expected[piece.first_point : piece.first_point + points]).sum()
+    if seconds <= TASK_SECONDS or trials == points == 1:
+        yield piece
+    else:
+        for shorter in piece.by_trial() if trials > 1 else piece.by_point():
+            yield from _short_pieces(shorter, expected)
 
 
 def spread(pieces: list[Piece], workers: int) -> list[Piece]:
     """Cut blocks into single trials when there are too few to keep the workers level."""
-    if len(pieces) >= 8 * workers:
+    if len(pieces) >= 4 * workers:
         return pieces
     return [single for piece in pieces for single in piece.by_trial()]

@@ -16,8 +16,8 @@ import psutil
 from tests.sweep.in_process import write_config
 
 ROOT = Path(__file__).parents[2]
-GATED = {"trials": 12, "schemes": ["two_stage", "gate:scheme"]}
-RESULTS = 12 * 2 * 2
+GATED = {"trials": 24, "schemes": ["two_stage", "gate:scheme"]}
+RESULTS = 24 * 2 * 2
 PATIENCE = 240  # seconds; it covers compiling the kernels on a busy machine
 
 

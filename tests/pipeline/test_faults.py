@@ -23,7 +23,7 @@ def reused(output):
     return int(re.search(rf"Reused (\d+) of {RESULTS} results", output)[1])
 
 
-def start_held(start, project, cores=1, after=12):
+def start_held(start, project, cores=1, after=24):
     """A run whose workers are stopped in the middle of a block, with earlier work stored."""
     (project / "hold").touch()
     run = start(project, *snakemake(cores=cores), env={"GATE_AFTER": str(after)})
@@ -80,11 +80,11 @@ def test_ctrl_c_or_a_killed_snakemake_leaves_no_process(start, project, undistur
 
 def test_a_truncated_block_is_recomputed(start, project, undisturbed):
     sweep(project, **GATED)
-    block = next(project.glob("results/.work/blocks/*/000005.npz"))
+    block = next(project.glob("results/.work/blocks/*/000010.npz"))
     os.truncate(block, block.stat().st_size // 2)
     output = finish(start, project, undisturbed)
-    assert "000005.npz is damaged" in output
-    assert reused(output) == RESULTS - 5 * 4
+    assert "000010.npz is damaged" in output
+    assert reused(output) == RESULTS - 10 * 4
 
 
 @linux_only
@@ -141,3 +141,12 @@ def test_a_changed_setting_shows_its_own_numbers_without_snakemakes_memory(
     assert reused(start(project, *snakemake()).succeeds()) == RESULTS
     assert_same_bits(cube(project), undisturbed)
     assert "Nothing to be done" in start(project, *snakemake()).succeeds()
+
+
+def test_a_task_that_kills_every_worker_fails_the_run_with_a_way_out(start, project):
+    (project / "fatal.py").write_text("import os\n\ndef scheme(scenario):\n    os._exit(9)\n")
+    make_project(project, trials=1, schemes="fatal:scheme")
+    once = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    output = start(project, *snakemake(), env=once).fails()
+    assert re.search(r"Trial 0 of fatal:scheme: workers died.*worker_memory_mb", output)
+    assert not (project / "results" / "snr.zarr").exists()

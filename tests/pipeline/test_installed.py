@@ -37,7 +37,7 @@ def test_init_run_status_and_export_from_a_wheel(start, tmp_path, undisturbed):
     sweeps = {NAME: TINY["sweeps"]["snr"]}
     config = TINY | GATED | {"trials": 99, "output": "d'où $HOME", "sweeps": sweeps}
     (project / "é 1.yaml").write_text(yaml.safe_dump(config), encoding="utf-16")
-    log = mnnoma("run", "é 1.yaml", "--cores", 2, "--config", "trials=12")
+    log = mnnoma("run", "é 1.yaml", "--cores", 2, "--config", "trials=24")
     assert str(site / "mnnoma" / "shipped" / "Snakefile") in log
 
     output = project / config["output"]
@@ -48,8 +48,8 @@ def test_init_run_status_and_export_from_a_wheel(start, tmp_path, undisturbed):
     assert set(pd.read_csv(output / "summary.csv")["sweep"]) == {NAME}
     assert "&lt;b&gt;" in (output / "report.html").read_text(encoding="utf-8")
 
-    assert f"{RESULTS:>11} {87 * 4:>11}" in mnnoma("status", "é 1.yaml")
-    assert "up to date" in mnnoma("status", "é 1.yaml", "--config", "trials=12")
+    assert f"{RESULTS:>11} {75 * 4:>11}" in mnnoma("status", "é 1.yaml")
+    assert "up to date" in mnnoma("status", "é 1.yaml", "--config", "trials=24")
     assert main(["export", str(cube), str(tmp_path / "cube.nc")]) == 0
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "cube.nc").rate, xr.open_zarr(cube).rate)
 

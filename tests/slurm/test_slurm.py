@@ -12,9 +12,9 @@ import psutil
 import pytest
 from dask_jobqueue import SLURMCluster
 
+from mnnoma.sweep.blocks import BLOCK_TRIALS
 from mnnoma.sweep.config import ClusterSettings
 from mnnoma.sweep.resources import cluster_job_cores
-from mnnoma.sweep.run import part_of
 from tests.pipeline.harness import RESULTS, ROOT, free_port, make_project, snakemake
 from tests.sweep.in_process import assert_same_bits, cube
 
@@ -54,7 +54,7 @@ def test_a_cancelled_job_is_retried_and_goes_on_from_its_blocks(start, tmp_path,
     (project / "hold").touch()
     earlier = len(jobs())
     profile = ["--profile", ROOT / "workflow" / "profiles" / "slurm"]
-    run = start(project, *snakemake(*profile, cores=None), env={"GATE_AFTER": "6"})
+    run = start(project, *snakemake(*profile, cores=None), env={"GATE_AFTER": "12"})
     job = run.wait_for(lambda: held_with_stored_work(project))[0]
     subprocess.run(["scancel", job], check=True)
     run.wait_for(lambda: [job, "CANCELLED"] in [row[:2] for row in jobs()])
@@ -70,7 +70,10 @@ def test_a_cancelled_job_is_retried_and_goes_on_from_its_blocks(start, tmp_path,
 
 def held_with_stored_work(project):
     """The ids of the jobs that are held midway, with some of their work stored."""
-    stored = {part_of(int(block.stem), 2) for block in project.glob("results/.work/blocks/*/*")}
+    stored = {
+        int(block.stem) // BLOCK_TRIALS % 2 + 1
+        for block in project.glob("results/.work/blocks/*/*")
+    }
     found = []
     for mark in project.glob("held-*"):
         _, worker, job = mark.name.split("-")

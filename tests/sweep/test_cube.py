@@ -144,3 +144,11 @@ def test_replay_lists_what_is_valid(folder, change, message):
     assert mnnoma.replay(**valid).settings.snr_db == 7.5
     with pytest.raises(mnnoma.InputError, match=message):
         mnnoma.replay(**{k: v for k, v in (valid | change).items() if v is not None})
+
+
+def test_the_config_chooses_the_solver(tmp_path):
+    sweep(tmp_path, trials=1, schemes="two_stage", solver="cvxpy", sweeps={"snr": None})
+    scenario = mnnoma.replay(tmp_path / "results" / "snr.zarr", trial=0)
+    literal, native = (mnnoma.allocate(scenario, "two_stage", s).rate for s in ("cvxpy", "native"))
+    np.testing.assert_array_equal(cube(tmp_path).rate.squeeze(), literal)
+    assert not np.array_equal(literal, native)

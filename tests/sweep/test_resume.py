@@ -3,13 +3,17 @@
 import json
 import logging
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mnnoma import InputError
 from mnnoma.sweep import grid
+from mnnoma.sweep.blocks import blank_records
 from mnnoma.sweep.run import Run
 from mnnoma.sweep.status import describe
 from mnnoma.sweep.tasks import spread, unfinished_pieces
@@ -31,7 +35,7 @@ def test_a_grown_sweep_computes_only_what_is_new_and_equals_a_fresh_one(tmp_path
         assert sweep(grown, **config) == new
     sweep(tmp_path / "fresh", **config)
     assert_same_bits(cube(grown), cube(tmp_path / "fresh"))
-    assert len(list(grown.glob("results/.work/blocks/*/*"))) == 3
+    assert len(list(grown.glob("results/.work/blocks/*/*"))) == 2
     assert sweep(grown) == 0
     assert cube(grown).sizes["trial"] == 7
 
@@ -85,14 +89,14 @@ def test_a_channel_file_counts_by_its_content_not_its_name(tmp_path):
 
 @pytest.mark.parametrize("damage", ["emptied", "one bit flipped"])
 def test_a_damaged_block_is_found_and_recomputed(tmp_path, damage):
-    sweep(tmp_path)
+    sweep(tmp_path, trials=12)
     before = cube(tmp_path)
-    block = next(tmp_path.glob("results/.work/blocks/*/000005.npz"))
+    block = next(tmp_path.glob("results/.work/blocks/*/000010.npz"))
     content = bytearray(block.read_bytes())
     content[len(content) // 2] ^= 1
     block.write_bytes(b"" if damage == "emptied" else content)
-    assert f"{block} is damaged" in describe(plan_run(tmp_path))
-    assert sweep(tmp_path) == 2 * 2 * 2
+    assert f"{block} is damaged" in describe(plan_run(tmp_path, trials=12))
+    assert sweep(tmp_path, trials=12) == 2 * 2 * 2
     assert_same_bits(cube(tmp_path), before)
 
 
@@ -109,13 +113,13 @@ def test_the_paper_needs_few_files_has_many_tasks_and_splits_evenly(tmp_path):
     run = Run.of_config([ROOT / "config.yaml"], {"output": str(tmp_path)})
     pieces = unfinished_pieces(run)
     assert sum(piece.results for piece in pieces) == 12_000 * 3
-    assert len(spread(pieces, 64)) >= 10 * 64
+    assert len(spread(pieces, 64)) >= 8 * 64
     files = [
         {run.blocks.path(p.draw, p.first_trial) for p in unfinished_pieces(run, part, 4)}
         for part in (1, 2, 3, 4)
     ]
-    assert [len(share) for share in files] == [300] * 4
-    assert len(set().union(*files)) == 1200
+    assert [len(share) for share in files] == [150] * 4
+    assert len(set().union(*files)) == 600
 
 
 def test_a_large_grid_is_cut_into_tasks_that_share_a_file(tmp_path):
@@ -123,6 +127,22 @@ def test_a_large_grid_is_cut_into_tasks_that_share_a_file(tmp_path):
     assert len(unfinished_pieces(plan_run(tmp_path, **config))) == 2
     assert sweep(tmp_path, **config) == 20
     assert (np.diff(cube(tmp_path).sum_capacity, axis=0) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "shape"),
+    [({}, (10, 7)), ({"schemes": "joint"}, (1, 7)), ({"solver": "cvxpy"}, (1, 1))],
+)
+def test_slow_work_is_cut_into_short_tasks_that_cover_it_once(tmp_path, change, shape):
+    run = Run.of_config([ROOT / "config.yaml"], {"output": str(tmp_path), "trials": 10, **change})
+    pieces = unfinished_pieces(run)
+    assert pieces[0].todo.shape[:2] == shape
+    cells = [
+        (piece.draw, piece.first_trial + row, piece.first_point + place, column)
+        for piece in pieces
+        for row, place, column in np.argwhere(piece.todo)
+    ]
+    assert len(set(cells)) == len(cells) == 10 * 12 * len(run.plan.methods)
 
 
 def test_status_counts_results_and_extrapolates_measured_times(tmp_path):
@@ -148,3 +168,35 @@ def test_a_run_says_once_how_much_energy_lies_beyond_the_prefix(tmp_path, caplog
     with caplog.at_level(logging.INFO, "mnnoma"):
         sweep(tmp_path, trials=1, channel=channel, system=SYSTEM | system, sweeps=sweeps)
     assert re.findall(r"([\d.]+)% of the mean channel energy", caplog.text) == shares
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(
+    trials=st.integers(1, 35),
+    points=st.integers(1, 20),
+    parts=st.integers(1, 5),
+    workers=st.integers(1, 64),
+    stored=st.sets(
+        st.tuples(st.integers(0, 40), st.integers(0, 19), st.integers(0, 2)), max_size=9
+    ),
+)
+def test_any_split_covers_each_missing_result_once(trials, points, parts, workers, stored):
+    with tempfile.TemporaryDirectory() as folder:
+        run = plan_run(Path(folder), trials=trials, sweeps={"a": {"snr_db": list(range(points))}})
+        run.begin()
+        (draw,) = run.plan.draws
+        for trial, point, method in (cell for cell in stored if cell[1] < points):
+            record = blank_records(1, users=3)
+            record[["key", "trial", "seconds"]] = (
+                run.plan.result_keys(draw)[point][method],
+                trial,
+                1,
+            )
+            run.blocks.add(draw, record)
+        found = [
+            (piece.first_trial + row, piece.first_point + place, column)
+            for part in range(1, parts + 1)
+            for piece in spread(unfinished_pieces(run, part, parts), workers)
+            for row, place, column in np.argwhere(piece.todo).tolist()
+        ]
+    assert sorted(found) == sorted(set(np.ndindex(trials, points, 3)) - stored)
