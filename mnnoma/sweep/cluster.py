@@ -62,7 +62,7 @@ def own_workers(workers: int, memory_mb: int) -> Iterator[Client]:
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
@@ -75,7 +75,7 @@ def existing_cluster(address: str) -> Iterator[Client]:
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-            client = Client(address, timeout=CONNECT_SECONDS)
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"cluster.scheduler: cannot reach {address} ({error}); check the address and that "

@@ -3,6 +3,7 @@
 import json
 import logging
 import pickle
+import shutil
 import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
@@ -77,9 +78,8 @@ def _solve_on(client: Client, run: Run, pieces: list[Piece], solver: Solver) -> 
     log.info(f"Solving {total:,} results in {len(pieces):,} tasks on {workers} worker(s).")
     failures: list[Failure] = []
     start, solving = perf_counter(), 0.0
-    pace = 0.2 if sys.stderr.isatty() else 20  # a log file wants few lines
     with (
-        tqdm(total=total, desc="solve", unit="result", mininterval=pace, smoothing=0.05) as bar,
+        _progress_bar(total) as bar,
         closing(_outcomes(client, load_tasks(run, pieces), solver)) as outcomes,
     ):
         for piece, (records, failed) in outcomes:
@@ -95,6 +95,14 @@ def _solve_on(client: Client, run: Run, pieces: list[Piece], solver: Solver) -> 
         "task_seconds": perf_counter() - start,
         "solving_seconds": solving,
     }
+
+
+def _progress_bar(total: int) -> tqdm:
+    # Left to itself, tqdm draws nothing in a terminal that reports no size.
+    columns, rows = shutil.get_terminal_size()
+    pace = 0.2 if sys.stderr.isatty() else 20  # a log file wants few lines
+    look = {"ncols": columns - 1, "nrows": rows, "mininterval": pace, "smoothing": 0.05}
+    return tqdm(total=total, desc="solve", unit="result", **look)
 
 
 def _threads(client: Client) -> int:

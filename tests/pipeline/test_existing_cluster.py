@@ -2,6 +2,7 @@
 
 import socket
 
+import dask.base
 import pytest
 
 from mnnoma import InputError, __version__
@@ -68,3 +69,4 @@ def test_an_unreachable_scheduler_is_named(monkeypatch, protocol):
         address = f"{protocol}://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(InputError, match=f"cluster.scheduler: cannot reach {address}"):
             cluster.existing_cluster(address).__enter__()
+    assert dask.base.get_scheduler() is None  # or later Dask arrays would wait for that address
