@@ -88,12 +88,13 @@ def spend(worth: Floats, cost: Floats, budget: float, guess: float, out: Floats)
         spent = slope = 0.0
         for n in range(len(out)):
             inverse = 1 / (price + cost[n])
-            out[n] = worth[n] * inverse
-            spent += out[n]
-            slope += out[n] * inverse
+            spent += worth[n] * inverse
+            slope += worth[n] * inverse * inverse
         if abs(spent - budget) <= 1e-13 * budget or (price == 0.0 and spent <= budget):
             break
         price = max(price + spent * (spent - budget) / (budget * slope), lowest)
+    for n in range(len(out)):
+        out[n] = worth[n] / (price + cost[n])
     return price
 
 
@@ -231,12 +232,13 @@ def weigh_users(
     damping = 1e-6
     for _ in range(200):
         common = promised.min()
-        priced = gap = gained = total = 0.0
         for i in range(users):
-            price = weight[i] - goal.sum_weight
             surplus[i] = promised[i] - (common if goal.common else goal.floor[i] + _MARGIN)
             if goal.floor[i] == 0.0 and not goal.common:
                 surplus[i] = 1.0  # a bound may be negative, but a rate always meets this floor
+        priced = gap = gained = total = 0.0
+        for i in range(users):
+            price = weight[i] - goal.sum_weight
             if goal.common or surplus[i] > 0.0:
                 gap += price * surplus[i]
             else:

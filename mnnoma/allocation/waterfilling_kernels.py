@@ -75,8 +75,9 @@ def sweep_users(
             level = levels[user] = water_level(ground[:size], float(size), levels[user])
             moved = 0.0
             for n in range(size):
+                moved += abs((level - ground[n] if ground[n] < level else 0.0) - p[n])
+            for n in range(size):
                 poured = level - ground[n] if ground[n] < level else 0.0
-                moved += abs(poured - p[n])
                 arriving[n] += g[n] * (poured - p[n])
                 p[n] = poured
             settled &= moved <= tolerance * size

@@ -18,7 +18,9 @@ from llvmlite import binding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which vectorises them. Infinities and NaNs keep their meaning.
+# Sums may be reordered, which vectorises them. Infinities and NaNs keep their meaning. A loop that
+# sums must not also store: it would run vectorised or not by where its arrays lie, and the last
+# bit of the sum would differ from run to run.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
@@ -63,4 +65,5 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(Function, numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -4,7 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
+
 import mnnoma
+from mnnoma.allocation.native_kernels import spend
 
 PROGRAM = """
 import mnnoma
@@ -36,3 +40,16 @@ def test_workers_that_start_at_once_from_a_read_only_install(tmp_path):
     with (package / "allocation" / "native_kernels.py").open("a") as other_kernels:
         other_kernels.write("# changed\n")
     assert run(1, tmp_path / "cache") == [(expected, "0")]
+
+
+def test_a_sum_does_not_depend_on_where_its_arrays_lie():
+    @numba.njit
+    def price(worth, cost, out):
+        return spend(worth, cost, 1.0, 0.0, out)
+
+    for size in range(4, 32):
+        memory = np.random.default_rng(size).random(1000)
+        worth, cost = memory[:size], memory[size : 2 * size]
+        near, far = memory[2 * size : 3 * size], memory[-size:]
+        assert price(worth, cost, near) == price(worth, cost, far)
+        assert (near == far).all()
