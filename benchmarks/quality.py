@@ -1,4 +1,4 @@
-"""How good the allocations are: `joint` against `two_stage`, enumeration, and solver against solver."""
+"""How good the allocations are: scheme against scheme and enumeration, solver against solver."""
 
 from collections.abc import Iterator
 from itertools import product

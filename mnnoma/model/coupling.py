@@ -5,6 +5,8 @@ W is the own gain, on the pair's own row, plus leakage. Nothing leaks within a n
 in memory for large systems.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from mnnoma.model.arrays import Complexes, Floats, Ints
@@ -49,7 +51,7 @@ class Coupling:
             self.factors.terms[s, v] = terms
             self.factors.victim[users, :terms, rows] = part.victim
             self.factors.source[own, v, :terms] = part.source.swapaxes(1, 2).reshape(-1, terms)
-            self.factors.aligned[own, v] = part.aligned.ravel()
+            self.factors.aligned[own[:: len(own) // part.aligned.size], v] = part.aligned.ravel()
 
     def leaked(self, power: Floats) -> Floats:
         """The power (user, row) that each user leaks, given the power on each pair."""
@@ -61,6 +63,7 @@ class Coupling:
         return coupling_among(self.factors, self.gain, heard, pairs, users, rows)
 
 
+@lru_cache(maxsize=16)
 def _decay(size: int, base_size: int) -> Floats:
     """1 / (4 sin^2(d / 2)), laid out so that each source reads one contiguous stretch.
 

@@ -15,12 +15,13 @@ taps whose sum is cut by the window instead. Squared and summed over symbols and
 with four to ten terms r for usual channels. Where d = 0 the sum is the length of the overlap.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.model.arrays import Complexes, Floats
+from mnnoma.model.arrays import Complexes, Floats, Mask
 
 
 class Numerology(NamedTuple):
@@ -35,7 +36,7 @@ class Numerology(NamedTuple):
 class Leakage(NamedTuple):
     victim: Floats  # (user, term, victim subcarrier)
     source: Floats  # (user, term, source subcarrier)
-    aligned: Floats  # (user, source subcarrier): W where d = 0
+    aligned: Floats  # (user, subcarrier of the wider numerology): W where d = 0
 
 
 def spectrum(taps: Complexes, size: int) -> Complexes:
@@ -56,10 +57,20 @@ def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
     """Factor W for users of one numerology. Within a numerology the own gain is left out."""
     delay = np.arange(taps.shape[1])
     outer_power = np.zeros((len(taps), source.size))
-    aligned = np.zeros_like(outer_power)
+    common = min(source.size, victim.size)
+    aligned = np.zeros((len(taps), common))
     inner_power = np.zeros((len(taps), victim.size))
     neighbours = np.zeros_like(inner_power, dtype=complex)
     products: list[tuple[Complexes, Complexes]] = []  # each adds 2 Re(first[n] second[o])
+
+    spectra: dict[tuple[bytes, int], Complexes] = {}
+
+    def through(chosen: Mask, numerology: Numerology) -> Complexes:
+        """The response of the chosen taps. Most edges choose all or none, so it is kept."""
+        key = (chosen.tobytes(), numerology.size)
+        if key not in spectra:
+            spectra[key] = spectrum(taps * chosen, numerology.size)
+        return spectra[key]
 
     windows = max(1, source.size // victim.size)
     for window in range(windows):
@@ -71,12 +82,12 @@ def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
         for start, end in pairwise(edges):
             overlap = (end + delay).clip(0, victim.size) - (start + delay).clip(0, victim.size)
             if source != victim or start != -opening:
-                aligned += _squared(spectrum(taps * overlap, source.size))
+                aligned += _squared(spectrum(taps * overlap, common))
             cut_early = (start + delay <= 0) & (end + delay > 0)
             cut_late = (start + delay < victim.size) & (end + delay >= victim.size)
             if cut_early.any() or cut_late.any():
-                outer[start] = spectrum(taps * cut_late, source.size) * _turn(victim.size, source)
-                outer[start] -= spectrum(taps * cut_early, source.size)
+                late, early = (through(cut, source) for cut in (cut_late, cut_early))
+                outer[start] = late * _turn(victim.size, source) - early
                 outer_power += _squared(outer[start])
 
         inner: dict[int, Complexes] = {}
@@ -84,7 +95,7 @@ def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
             inside = (edge + delay > 0) & (edge + delay < victim.size)
             if not inside.any():
                 continue
-            inner[edge] = spectrum(taps * inside, victim.size) * _turn(-edge, victim)
+            inner[edge] = through(inside, victim) * _turn(-edge, victim)
             inner_power += 2 * _squared(inner[edge])
             before = edge - source.period
             if before in inner:
@@ -103,6 +114,7 @@ def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
     return Leakage(np.stack(on_victims, 1), scale * np.stack(on_sources, 1), scale * aligned)
 
 
+@lru_cache(maxsize=128)
 def _turn(samples: int, numerology: Numerology) -> Complexes:
     """The phase that each subcarrier gains over `samples`."""
     size = numerology.size
