@@ -1,7 +1,7 @@
 # Needs only Python 3.11+ and make. Every target first sets up .venv from the pins in envs/.
 
 PYTHON ?= python3
-TRIALS ?= 80
+TRIALS ?= 60
 CORES ?= all
 
 BIN := .venv/bin
