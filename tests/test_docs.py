@@ -9,8 +9,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
+import yaml
 
 import mnnoma
+from mnnoma.sweep.config import Config
+from mnnoma.sweep.grid import make_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,14 +24,24 @@ mnnoma() { if [ "$1" = run ]; then set -- "$@" --config trials=2; fi; command mn
 """
 
 
+def blocks(page, kinds):
+    """A page's fenced blocks of these kinds, as matches of (kind, content)."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    found = [b for b in re.finditer(r"```(\w+)\n(.*?)```", text, re.DOTALL) if b[1] in kinds]
+    assert found, page
+    return found
+
+
 def follow(page, kinds):
-    """Run a page's blocks of these kinds. A YAML block is saved under the name given before it."""
-    text, names = (ROOT / page).read_text(encoding="utf-8"), {}
-    blocks = [b for b in re.finditer(r"```(\w+)\n(.*?)```", text, re.DOTALL) if b[1] in kinds]
-    assert blocks, page
-    for block in blocks:
+    """Run a page's blocks, and return the names that they define.
+
+    A YAML block is saved under the file name given before it.
+    """
+    names = {}
+    for block in blocks(page, kinds):
         if block[1] == "yaml":
-            Path(re.findall(r"`(\w+\.yaml)`", text[: block.start()])[-1]).write_text(block[2])
+            before = block.string[: block.start()]
+            Path(re.findall(r"`(\w+\.yaml)`", before)[-1]).write_text(block[2])
         elif block[1] == "python":
             exec(block[2], names)
         else:
@@ -36,6 +49,7 @@ def follow(page, kinds):
             done = subprocess.run(command, capture_output=True, text=True, timeout=600)
             assert done.returncode == 0, block[2] + done.stdout + done.stderr
     plt.close("all")
+    return names
 
 
 @pytest.mark.skipif(sys.prefix == sys.base_prefix, reason="the manual uses a virtual environment")
@@ -56,6 +70,16 @@ def test_the_manual_runs(tmp_path, monkeypatch):
     assert (xr.open_zarr("results/own_scheme/snr.zarr").spectral_efficiency > 1).all()
     for made in ("results/report.html", "allocation.png", "receiver.tex", "snr.mat"):
         assert Path(made).stat().st_size
+
+
+def test_snippets_of_the_page_on_channels(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = "docs/channels.md"
+    assert follow(page, ("python",))["taps"].shape == (100, 3, 8)
+    Path("paths.csv").write_text(blocks(page, ("text",))[0][2])
+    configs = [yaml.safe_load(block[2]) for block in blocks(page, ("yaml",))]
+    plans = [make_plan(Config.checked(config), tmp_path) for config in configs]
+    assert [len(plan.draws) for plan in plans] == [6, 3, 1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

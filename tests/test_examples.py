@@ -1,7 +1,6 @@
 """The shipped examples and the ray-traced scene, through the real pipeline."""
 
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -10,11 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-import yaml
 
 import mnnoma
-from mnnoma.sweep.config import Config
-from mnnoma.sweep.grid import make_plan
 
 ROOT = Path(__file__).parents[1]
 RAY_TRACED = ROOT.parent / "shared" / "data" / "ray_traced_paths.csv"
@@ -89,17 +85,3 @@ def test_ray_traced_scene_with_every_scheme(tmp_path):
     path, _ = run(tmp_path, "config.yaml", 8, "results/scene.zarr")
     taps = mnnoma.read_channels(RAY_TRACED, users=11)
     assert np.array_equal(mnnoma.replay(path, trial=7, snr_db=10).taps, taps[7])
-
-
-def test_snippets_of_the_page_on_channels(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "channels.md").read_text(encoding="utf-8")
-    python, text, configs = (
-        re.findall(f"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("python", "text", "yaml")
-    )
-    names = {}
-    exec("\n".join(python), names)
-    assert names["taps"].shape == (100, 3, 8)
-    Path("paths.csv").write_text(text[0])
-    plans = [make_plan(Config.checked(yaml.safe_load(config)), tmp_path) for config in configs]
-    assert [len(plan.draws) for plan in plans] == [6, 3, 1]
