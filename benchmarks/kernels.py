@@ -7,10 +7,10 @@ import numpy as np
 import mnnoma
 from benchmarks.measure import bandwidth, fastest, fma_rate, table
 from mnnoma.allocation.columns import column_store
-from mnnoma.allocation.native_kernels import climb_bound, problem_rates
-from mnnoma.allocation.problem import Goal, restrict
-from mnnoma.allocation.relaxation import Relaxation
-from mnnoma.allocation.waterfilling import waterfill_in_turn
+from mnnoma.allocation.kernels.native import climb_bound, problem_rates
+from mnnoma.allocation.power.problem import Goal, restrict
+from mnnoma.allocation.power.relaxation import Relaxation
+from mnnoma.allocation.power.waterfilling import waterfill_in_turn
 from tests.systems import eva
 
 

@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from mnnoma.sweep.blocks import blank_records
-from mnnoma.sweep.plan import digest
+from mnnoma.sweep.execution.tasks import Task, spread, unfinished_pieces
+from mnnoma.sweep.execution.worker import Outcome
+from mnnoma.sweep.planning.plan import digest
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.tasks import Task, spread, unfinished_pieces
-from mnnoma.sweep.worker import Outcome
+from mnnoma.sweep.store.blocks import blank_records
 
 ROOT = Path(__file__).parents[1]
 MANY_WORKERS = 64
@@ -86,9 +86,9 @@ def empty_solve(task: Task) -> Outcome:
 def empty_run(config: Path) -> tuple[int, float, int, int]:
     """For the whole config: tasks for 64 workers, tasks a second, files, and trials."""
     # Not at the top: workers import this module for `empty_solve`.
-    from mnnoma.sweep.channel_store import write_channels
-    from mnnoma.sweep.cube import write_cubes
-    from mnnoma.sweep.solve import solve
+    from mnnoma.sweep.execution.solve import solve
+    from mnnoma.sweep.store.channel_store import write_channels
+    from mnnoma.sweep.store.cube import write_cubes
 
     with tempfile.TemporaryDirectory() as folder:
         run = Run.of_config([config], {"output": folder})

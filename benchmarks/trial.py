@@ -6,11 +6,11 @@ import numpy as np
 
 import mnnoma
 from benchmarks.measure import table, timed
-from mnnoma.allocation.cvxpy_solver import CvxpySolver
-from mnnoma.allocation.native import NativeSolver
-from mnnoma.allocation.problem import restrict
-from mnnoma.allocation.sca import Ascent, SolverType, maximise
-from mnnoma.allocation.stage2 import fallback_goal
+from mnnoma.allocation.power.cvxpy_solver import CvxpySolver
+from mnnoma.allocation.power.native import NativeSolver
+from mnnoma.allocation.power.problem import restrict
+from mnnoma.allocation.power.sca import Ascent, SolverType, maximise
+from mnnoma.allocation.power.stage2 import fallback_goal
 from tests import oracle
 from tests.systems import eva, softened
 

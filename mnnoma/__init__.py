@@ -21,12 +21,12 @@ _HOMES = {
     "read_channels": "channel_files",
     "Result": "allocation.result",
     "Status": "allocation.result",
-    "allocate": "allocation.schemes",
-    "optimise_power": "allocation.schemes",
-    "waterfill": "allocation.waterfilling",
-    "sum_capacity": "allocation.capacity",
-    "power_control": "allocation.interference_channel",
-    "replay": "sweep.replay",
+    "allocate": "allocation.allocate",
+    "optimise_power": "allocation.allocate",
+    "waterfill": "allocation.power.waterfilling",
+    "sum_capacity": "allocation.schemes.capacity",
+    "power_control": "allocation.power.interference_channel",
+    "replay": "sweep.store.replay",
 }
 __all__ = [*_HOMES, "plot", "stats"]
 

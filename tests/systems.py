@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import mnnoma
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.sweep.draws import draw_fft_sizes, draw_taps
+from mnnoma.sweep.planning.draws import draw_fft_sizes, draw_taps
 
 OPTIMA = Path(__file__).parents[2] / "shared" / "data" / "global_optima.npz"
 

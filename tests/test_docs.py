@@ -12,8 +12,8 @@ import xarray as xr
 import yaml
 
 import mnnoma
-from mnnoma.sweep.config import Config
-from mnnoma.sweep.grid import make_plan
+from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.expand import make_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from mnnoma.allocation.column_kernels import ColumnStore, relief_of_removal
+from mnnoma.allocation.kernels.columns import ColumnStore, relief_of_removal
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.limits import COLUMN_STORE_BYTES
 from mnnoma.model.scenario import Scenario

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mnnoma.allocation.schemes import SCHEMES, allocate
+from mnnoma.allocation.allocate import SCHEMES, allocate
 from mnnoma.model.scenario import Scenario
 
 

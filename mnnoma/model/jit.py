@@ -34,7 +34,10 @@ def cache_folder() -> Path | None:
     """The first writable of NUMBA_CACHE_DIR, the package and the user's cache, if there is one."""
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     digest.update(binding.get_host_cpu_features().flatten().encode())
-    for source in [Path(__file__), *sorted(_PACKAGE.glob("**/*_kernels.py"))]:
+    for source in [
+        Path(__file__),
+        *sorted([*_PACKAGE.glob("**/*_kernels.py"), *_PACKAGE.glob("**/kernels/*.py")]),
+    ]:
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     homes: tuple[str | Path | None, ...] = (

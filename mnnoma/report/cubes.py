@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
-from mnnoma.sweep.labels import VARIABLES
-from mnnoma.sweep.replay import FORMAT_VERSION
+from mnnoma.sweep.store.labels import VARIABLES
+from mnnoma.sweep.store.replay import FORMAT_VERSION
 
 Cube = xr.Dataset | str | PathLike[str]
 

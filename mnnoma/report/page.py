@@ -21,7 +21,7 @@ from mnnoma.report.figures import sweep_figures
 from mnnoma.report.files import replacing
 from mnnoma.report.style import COLUMN_INCHES, style
 from mnnoma.report.summary import summary
-from mnnoma.sweep.config import SystemSettings
+from mnnoma.sweep.planning.config import SystemSettings
 
 _CAPTIONS = {
     "spectral_efficiency": "Mean spectral efficiency. The sum capacity is that of one numerology "

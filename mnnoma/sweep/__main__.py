@@ -44,15 +44,15 @@ def _run_job(arguments: argparse.Namespace) -> None:
 
     run = Run.load(arguments.run)
     if arguments.job == "channels":
-        from mnnoma.sweep.channel_store import write_channels
+        from mnnoma.sweep.store.channel_store import write_channels
 
         write_channels(run.plan, run.channels)
     elif arguments.job == "solve":
-        from mnnoma.sweep.solve import solve
+        from mnnoma.sweep.execution.solve import solve
 
         solve(run, arguments.part, arguments.parts, arguments.cores, arguments.memory_mb)
     else:
-        from mnnoma.sweep.cube import write_cubes
+        from mnnoma.sweep.store.cube import write_cubes
 
         write_cubes(run)
 

@@ -18,10 +18,10 @@ from pydantic import TypeAdapter
 
 from mnnoma import __version__
 from mnnoma.errors import InputError
-from mnnoma.sweep.blocks import BLOCK_TRIALS, Blocks
-from mnnoma.sweep.config_file import read_config
-from mnnoma.sweep.grid import make_plan
-from mnnoma.sweep.plan import Plan, digest
+from mnnoma.sweep.planning.config_file import read_config
+from mnnoma.sweep.planning.expand import make_plan
+from mnnoma.sweep.planning.plan import Plan, digest
+from mnnoma.sweep.store.blocks import BLOCK_TRIALS, Blocks
 
 _PLAN = TypeAdapter(Plan)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mnnoma.sweep.costs import expected_seconds
+from mnnoma.sweep.execution.costs import expected_seconds
 from mnnoma.sweep.run import Run
 
 

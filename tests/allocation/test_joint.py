@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mnnoma
-from mnnoma.allocation.problem import Goal
-from mnnoma.allocation.relaxation import Relaxation
+from mnnoma.allocation.power.problem import Goal
+from mnnoma.allocation.power.relaxation import Relaxation
 from tests.exhaustive import best_found, standing
 from tests.systems import OPTIMA, eva, random_power, small
 

@@ -7,8 +7,8 @@ from numba.core.dispatcher import Dispatcher
 from scipy.stats import fisher_exact
 
 import mnnoma
+from mnnoma.allocation.allocate import SCHEMES
 from mnnoma.allocation.names import SCHEME_NAMES
-from mnnoma.allocation.schemes import SCHEMES
 from mnnoma.allocation.warmup import warm_up
 from tests.systems import cases, eva, scenarios, small, softened
 

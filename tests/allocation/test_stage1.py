@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mnnoma
-from mnnoma.allocation.stage1 import sum_rate_lost
-from mnnoma.allocation.waterfilling import waterfill_in_turn
+from mnnoma.allocation.power.waterfilling import waterfill_in_turn
+from mnnoma.allocation.schemes.stage1 import sum_rate_lost
 from tests import oracle
 from tests.systems import small
 

@@ -4,9 +4,9 @@ import pytest
 from scipy.optimize import minimize
 
 import mnnoma
-from mnnoma.allocation import native, sca
-from mnnoma.allocation.cvxpy_solver import CvxpySolver
-from mnnoma.allocation.problem import Goal, restrict
+from mnnoma.allocation.power import native, sca
+from mnnoma.allocation.power.cvxpy_solver import CvxpySolver
+from mnnoma.allocation.power.problem import Goal, restrict
 from tests import oracle
 from tests.systems import eva, small, softened, with_floor
 

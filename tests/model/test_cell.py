@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.sweep.draws import draw_taps
+from mnnoma.sweep.planning.draws import draw_taps
 
 
 def gains_db(trials=100, **cell):

@@ -12,7 +12,7 @@ import mnnoma.model
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.channels import nearest_taps, profile
-from mnnoma.sweep.draws import draw_taps
+from mnnoma.sweep.planning.draws import draw_taps
 
 TABLE = Path(mnnoma.model.__file__).with_name("delay_profiles.csv")
 SHARED_TABLE = Path(__file__).parents[3] / "shared" / "data" / "delay_profiles.csv"

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 import mnnoma
-from mnnoma.allocation.native_kernels import spend
+from mnnoma.allocation.kernels.native import spend
 
 PROGRAM = """
 import mnnoma

@@ -9,7 +9,7 @@ import pytest
 import mnnoma
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.rates import received_power
-from mnnoma.sweep.draws import draw_taps
+from mnnoma.sweep.planning.draws import draw_taps
 
 phy = pytest.importorskip("sionna.phy", reason="the optional cross-check needs sionna-no-rt")
 torch = pytest.importorskip("torch")

@@ -9,7 +9,7 @@ import pytest
 import mnnoma
 from mnnoma.model import waveform
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.sweep.draws import draw_fft_sizes, draw_taps
+from mnnoma.sweep.planning.draws import draw_fft_sizes, draw_taps
 
 SCHEMES = ["stage1", "two_stage", "iwf_greedy", "oma", "joint"]
 

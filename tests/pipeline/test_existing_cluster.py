@@ -6,7 +6,7 @@ import dask.base
 import pytest
 
 from mnnoma import InputError, __version__
-from mnnoma.sweep import cluster
+from mnnoma.sweep.execution import cluster
 from tests.pipeline.harness import free_port, make_project, snakemake
 from tests.sweep.in_process import assert_same_bits, cube
 

@@ -12,9 +12,9 @@ import psutil
 import pytest
 from dask_jobqueue import SLURMCluster
 
-from mnnoma.sweep.blocks import BLOCK_TRIALS
-from mnnoma.sweep.config import ClusterSettings
-from mnnoma.sweep.resources import cluster_job_cores
+from mnnoma.sweep.execution.resources import cluster_job_cores
+from mnnoma.sweep.planning.config import ClusterSettings
+from mnnoma.sweep.store.blocks import BLOCK_TRIALS
 from tests.pipeline.harness import RESULTS, ROOT, free_port, make_project, snakemake
 from tests.sweep.in_process import assert_same_bits, cube
 

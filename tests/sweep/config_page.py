@@ -4,8 +4,8 @@ from pathlib import Path
 
 import yaml
 
-from mnnoma.sweep.config import SECTIONS, ClusterSettings, Config
-from mnnoma.sweep.grid import MAX_POINTS, MAX_RATES
+from mnnoma.sweep.planning.config import SECTIONS, ClusterSettings, Config
+from mnnoma.sweep.planning.expand import MAX_POINTS, MAX_RATES
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
 

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from mnnoma.sweep.channel_store import write_channels
-from mnnoma.sweep.cube import write_cubes
+from mnnoma.sweep.execution.solve import load_tasks
+from mnnoma.sweep.execution.tasks import unfinished_pieces
+from mnnoma.sweep.execution.worker import solve_task
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.solve import load_tasks
-from mnnoma.sweep.tasks import unfinished_pieces
-from mnnoma.sweep.worker import solve_task
+from mnnoma.sweep.store.channel_store import write_channels
+from mnnoma.sweep.store.cube import write_cubes
 
 # The sample rate is the paper's over two, so EVA has 11 taps and outlasts these prefixes.
 SYSTEM = {"users": 3, "fft_sizes": [16, 8], "base_spacing_khz": 240, "min_rate": 0.2}

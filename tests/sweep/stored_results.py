@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mnnoma.allocation.names import SCHEME_NAMES
-from mnnoma.sweep.revision import REVISION
+from mnnoma.sweep.planning.revision import REVISION
 from tests.sweep.in_process import cube, sweep
 
 FILE = Path(__file__).with_suffix(".json")

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from mnnoma import InputError
-from mnnoma.sweep.config import Config
-from mnnoma.sweep.config_file import read_config
+from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.config_file import read_config
 from mnnoma.sweep.run import Run
 from tests.sweep import config_page
 

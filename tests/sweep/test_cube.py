@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import mnnoma
-from mnnoma.sweep.config import SECTION_OF
+from mnnoma.sweep.planning.config import SECTION_OF
 from tests.sweep.in_process import SYSTEM, cube, plan_run, sweep
 
 SERVICES = SYSTEM | {"user_shares": [1, 3], "min_rate": [0.1, 0.9], "decode_order": "narrow_first"}

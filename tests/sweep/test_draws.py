@@ -12,7 +12,7 @@ from scipy import stats
 from mnnoma.channel_files import digest
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.sweep.draws import (
+from mnnoma.sweep.planning.draws import (
     channel_identity,
     check_channel,
     draw_fft_sizes,

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnnoma import InputError
-from mnnoma.sweep import grid
-from mnnoma.sweep.blocks import blank_records
+from mnnoma.sweep.execution.tasks import spread, unfinished_pieces
+from mnnoma.sweep.planning import expand
 from mnnoma.sweep.run import Run
 from mnnoma.sweep.status import describe
-from mnnoma.sweep.tasks import spread, unfinished_pieces
+from mnnoma.sweep.store.blocks import blank_records
 from tests.sweep.in_process import SYSTEM, assert_same_bits, cube, plan_run, sweep, write_config
 
 ROOT = Path(__file__).parents[2]
@@ -71,7 +71,7 @@ def test_a_changed_setting_shows_new_numbers_and_the_old_come_back_free(tmp_path
 
 def test_a_new_revision_of_the_numerics_reuses_nothing(tmp_path, monkeypatch):
     sweep(tmp_path, trials=1)
-    monkeypatch.setattr(grid, "REVISION", grid.REVISION + 1)
+    monkeypatch.setattr(expand, "REVISION", expand.REVISION + 1)
     assert sweep(tmp_path, trials=1) == 4
 
 

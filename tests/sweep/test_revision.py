@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from mnnoma.sweep.revision import REVISION
+from mnnoma.sweep.planning.revision import REVISION
 from tests.sweep import stored_results
 from tests.sweep.stored_results import ADVICE, FILE, changes, compute, store
 

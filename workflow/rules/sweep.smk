@@ -6,7 +6,7 @@ not outputs: stamps stand for them, in a folder named by a hash of the plan.
 
 from snakemake.utils import available_cpu_count
 
-from mnnoma.sweep.resources import cluster_job_cores, job_memory_mb
+from mnnoma.sweep.execution.resources import cluster_job_cores, job_memory_mb
 
 CLUSTER = RUN.plan.cluster
 

@@ -1,0 +1,91 @@
+"""The `cvxpy` solver: the paper's convex subproblem as written, for reading and cross-checking.
+
+    maximise    sum_i bound_i,   bound_i = sum_k alpha_k ln(SINR_k) + beta_i
+    subject to  sum_k p_k <= budget_i,   bound_i >= floor_i
+
+Three measures let Clarabel solve it at the paper's size, and none moves a point at which Stage 2
+can end. The variables are ln(p / anchor), within +-3. Each interferer enters as its share of the
+noise plus interference at the anchor. Shares under 1e-4 enter by their tangent, not by a cone each.
+"""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from mnnoma.allocation.power.problem import Goal, Problem
+from mnnoma.errors import SolverError
+from mnnoma.model.arrays import Floats
+
+_TRUST = 3.0
+_SMALL_SHARE = 1e-4
+_MARGIN = 1e-7  # aims above the floor by about the solver's accuracy
+# Clarabel sometimes stalls near the boundary of the cones, and shorter steps get it through.
+_STEP_FRACTIONS = (0.9, 0.7, 0.5)
+
+
+class CvxpySolver:
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self._problem, self._goal = problem, goal
+        pairs = len(problem.gain)
+        self._by_user = sparse.csr_array((np.ones(pairs), np.arange(pairs), problem.first_pair))
+
+    def __call__(self, anchor: Floats) -> Floats | None:
+        problem, goal, by_user = self._problem, self._goal, self._by_user
+        disturbance = 1 + problem.coupling @ anchor
+        sinr = problem.gain * anchor / disturbance
+        per_nat = by_user.T @ problem.rate_per_nat
+        alpha = by_user.multiply(per_nat * sinr / (1 + sinr)).tocsr()
+        share = problem.coupling * anchor / disturbance[:, None]
+        victim, source = np.nonzero(share >= _SMALL_SHARE)
+        small = np.where(share < _SMALL_SHARE, share, 0)
+
+        log_power = cp.Variable(len(anchor), bounds=[-_TRUST, _TRUST])
+        log_disturbance = cp.Variable(len(anchor))
+        power = cp.exp(log_power)
+        shares = cp.multiply(1 / disturbance + small.sum(axis=1), cp.exp(-log_disturbance))
+        if victim.size:
+            summed = sparse.csr_array(
+                (share[victim, source], (victim, np.arange(victim.size))),
+                shape=(len(anchor), victim.size),
+            )
+            shares += summed @ cp.exp(log_power[source] - log_disturbance[victim])
+        bound = (
+            by_user @ (per_nat * np.log1p(sinr))
+            + alpha @ (log_power - log_disturbance)
+            - (alpha @ small) @ (power - 1)
+        )
+        spent = by_user.multiply(anchor / (by_user.T @ problem.budget)) @ power
+
+        objective, constraints = goal.sum_weight * cp.sum(bound), [shares <= 1, spent <= 1]
+        # A bound may be negative, but a rate always meets a floor of zero.
+        shortfall = cp.multiply(goal.floor > 0, goal.floor + _MARGIN - bound)
+        if goal.common:
+            objective += cp.min(bound)
+        elif goal.shortfall_weight == np.inf:
+            constraints.append(shortfall <= 0)
+        else:
+            objective -= goal.shortfall_weight * cp.sum(cp.pos(shortfall))
+        if not _solve(cp.Problem(cp.Maximize(objective), constraints)):
+            return None
+        found = anchor * np.exp(np.asarray(log_power.value))
+        return found / (by_user.T @ np.maximum(by_user @ found / problem.budget, 1))
+
+
+def _solve(subproblem: cp.Problem) -> bool:
+    """Whether there is a solution. The caller judges an inaccurate one by the true objective."""
+    status = "not started"
+    for fraction in _STEP_FRACTIONS:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                subproblem.solve(cp.CLARABEL, max_step_fraction=fraction, max_threads=1)
+            status = subproblem.status
+        except cp.SolverError as error:
+            status = str(error)
+        if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return True
+        if status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+            return False
+    raise SolverError(f"CVXPY could not solve a subproblem of Stage 2: {status}")

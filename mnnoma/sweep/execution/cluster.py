@@ -1,0 +1,97 @@
+"""A Dask client for the solve job: on workers of its own, or on the user's cluster."""
+
+import logging
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+
+import dask
+from distributed import Client, LocalCluster
+from distributed.versions import VersionMismatchWarning
+
+from mnnoma import __version__
+from mnnoma.errors import InputError
+from mnnoma.sweep.execution.resources import worker_memory_mb
+from mnnoma.sweep.execution.tasks import VERSION
+from mnnoma.sweep.execution.worker import require_version
+
+CONNECT_SECONDS = 5
+
+# Snakemake sets these to the job's cores, and each worker would start that many threads.
+_THREAD_VARIABLES = [
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "GOTO", "MKL", "NUMEXPR")),
+    *("NUMBA_NUM_THREADS", "RAYON_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+]
+_OWN_WORKERS = {
+    # Dask's default also makes malloc return memory at once, which slows array code.
+    "distributed.nanny.pre-spawn-environ": {"PYTHONHASHSEED": 1},
+    # Results are tiny: there is nothing to spill, and a paused worker would never resume.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.profile.enabled": False,
+    # A compiled kernel may hold the interpreter for long on a large system.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.admin.tick.limit": "1h",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def own_workers(workers: int, memory_mb: int) -> Iterator[Client]:
+    """Start single-threaded worker processes that share `memory_mb`, all on loopback."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    with (
+        dask.config.set(_OWN_WORKERS),
+        tempfile.TemporaryDirectory(prefix="mnnoma-", ignore_cleanup_errors=True) as scratch,
+        dask.config.set({"temporary-directory": scratch}),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            memory_limit=worker_memory_mb(memory_mb, workers) * 10**6,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def existing_cluster(address: str) -> Iterator[Client]:
+    """Connect to a scheduler, wait for its first worker, and check what the workers run."""
+    # A lost connection is reported in one line, not in the tracebacks that Dask logs.
+    for noisy in ("distributed.client", "distributed.batched"):
+        logging.getLogger(noisy).setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"cluster.scheduler: cannot reach {address} ({error}); check the address and that "
+            "the scheduler runs, or remove the key to use this machine"
+        ) from None
+    with client:
+        if not client.nthreads():
+            log.info(f"Waiting for a worker to join {address}.")
+            client.wait_for_workers(1)
+        # Asked through the standard library, which answers whatever mnnoma a worker has.
+        for worker, found in client.run(version, "mnnoma", on_error="return").items():
+            if found != __version__:
+                has = f"mnnoma {found}" if isinstance(found, str) else "no mnnoma"
+                raise InputError(
+                    f"cluster.scheduler: the worker {worker} has {has}, and this run has version "
+                    f"{__version__}; install the same on both and restart the workers"
+                )
+        client.run(require_version, VERSION)
+        yield client

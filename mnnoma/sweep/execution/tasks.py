@@ -1,0 +1,88 @@
+"""Cut the unfinished work into tasks: up to one block of trials, with the points that share it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mnnoma import __version__
+from mnnoma.sweep.execution.costs import expected_seconds
+from mnnoma.sweep.planning.plan import Method, Point
+from mnnoma.sweep.planning.revision import REVISION
+from mnnoma.sweep.run import Run
+from mnnoma.sweep.store.blocks import BLOCK_TRIALS
+
+# Longer tasks are cut, so that a killed worker or a job's time limit costs little.
+TASK_SECONDS = 15
+POINTS_PER_TASK = 16
+VERSION = f"{__version__} (numerics revision {REVISION})"
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Which results a task computes: `todo` is (trial, point, method) from these offsets on."""
+
+    draw: str
+    first_trial: int
+    first_point: int
+    todo: NDArray[np.bool_]
+
+    @property
+    def results(self) -> int:
+        """The sum capacity, which comes last, does not count as a result."""
+        return int(self.todo[..., :-1].sum())
+
+    def by_trial(self) -> Iterator["Piece"]:
+        for row in np.flatnonzero(self.todo.any(axis=(1, 2))).tolist():
+            yield replace(self, first_trial=self.first_trial + row, todo=self.todo[row : row + 1])
+
+    def by_point(self) -> Iterator["Piece"]:
+        for place in np.flatnonzero(self.todo.any(axis=(0, 2))).tolist():
+            todo = self.todo[:, place : place + 1]
+            yield replace(self, first_point=self.first_point + place, todo=todo)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A piece with all that a worker needs for it, so that the worker reads no file."""
+
+    piece: Piece
+    points: dict[str, Point]
+    methods: list[Method]
+    channels: list[tuple[NDArray[np.complex128], NDArray[np.int64]]]
+    """The taps and FFT sizes of each trial."""
+    version: str
+
+
+def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
+    """The work left for one solve job, the costliest draws first so that small tasks end it."""
+    plan = run.plan
+    seconds = run.blocks.seconds(plan)
+    expected = expected_seconds(plan, seconds)
+    pieces: list[Piece] = []
+    for key in sorted(plan.draws, key=lambda key: -expected[key].sum()):
+        todo = np.isnan(seconds[key])
+        for trial in range(0, plan.trials, BLOCK_TRIALS):
+            for point in range(0, todo.shape[1], POINTS_PER_TASK):
+                cut = todo[trial : trial + BLOCK_TRIALS, point : point + POINTS_PER_TASK]
+                if cut.any() and run.part_of(key, trial, parts) == part:
+                    pieces += _short_pieces(Piece(key, trial, point, cut), expected[key])
+    return pieces
+
+
+def _short_pieces(piece: Piece, expected: NDArray[np.float64]) -> Iterator[Piece]:
+    trials, points, _ = piece.todo.shape
+    seconds = (piece.todo * expected[piece.first_point : piece.first_point + points]).sum()
+    if seconds <= TASK_SECONDS or trials == points == 1:
+        yield piece
+    else:
+        for shorter in piece.by_trial() if trials > 1 else piece.by_point():
+            yield from _short_pieces(shorter, expected)
+
+
+def spread(pieces: list[Piece], workers: int) -> list[Piece]:
+    """Cut blocks into single trials when there are too few to keep the workers level."""
+    if len(pieces) >= 4 * workers:
+        return pieces
+    return [single for piece in pieces for single in piece.by_trial()]

@@ -1,0 +1,1 @@
+"""From a config to a plan: every point, draw and scheme, each with its hash."""

@@ -1,0 +1,1 @@
+"""What is kept on disk: channels, finished work and cubes."""
