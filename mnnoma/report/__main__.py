@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> None:
     # Each command imports only what it needs: a summary does not wait for Matplotlib.
-    from mnnoma.report.cubes import open_cube
+    from mnnoma.report.reading import open_cube
 
     cubes = [open_cube(path) for path in args.cubes]
     if args.command == "summary":

@@ -1,5 +1,6 @@
 """The paper's claims, each held against a sweep's paired data."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mnnoma.report import estimates
-from mnnoma.report.cubes import axes_of, point_text, schemes_of, value_text
+from mnnoma.report.reading import axes_of, point_text, schemes_of, value_text
 
 # No sample can show that a floor is always met, so the claim is read as "in 95% of trials".
 FLOOR_SHARE = 0.95
@@ -56,7 +57,7 @@ def claims(cube: xr.Dataset) -> Iterator[Claim]:
         if worse in schemes and cube.sizes[axis] > 1:
             yield _judge(
                 "gap",
-                f"The lead of two_stage over {worse} grows with the {noun}.",
+                f"The lead of two_stage over {worse} grows with the {noun}, at every step.",
                 "Growth of the lead (bit/s/Hz)",
                 partial(estimates.difference, _growth(cube, axis), "two_stage", worse),
             )
@@ -78,11 +79,17 @@ def claims(cube: xr.Dataset) -> Iterator[Claim]:
 
 
 def _growth(cube: xr.Dataset, axis: str) -> xr.Dataset:
-    """Each trial's change in spectral efficiency from the axis's lowest value to its highest."""
-    values = cube[["spectral_efficiency"]]
-    change = values.isel({axis: -1}, drop=True) - values.isel({axis: 0}, drop=True)
-    first, last = (value_text(cube[axis].values[end]) for end in (0, -1))
-    return change.expand_dims({axis: [f"{first} to {last}"]})
+    """Each trial's change in spectral efficiency over each step of the axis, and over all of it.
+
+    The ends alone would pass a lead that rises and falls again. The steps alone would miss a fall
+    that is too slow to show in any one of them.
+    """
+    count = cube.sizes[axis]
+    spans = list(dict.fromkeys([*itertools.pairwise(range(count)), (0, count - 1)]))
+    values = cube[["spectral_efficiency"]].drop_vars(axis)
+    start, end = (values.isel({axis: list(side)}) for side in zip(*spans, strict=True))
+    names = [" to ".join(value_text(cube[axis].values[i]) for i in span) for span in spans]
+    return (end - start).assign_coords({axis: names})
 
 
 def _judge(

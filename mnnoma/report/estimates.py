@@ -15,15 +15,17 @@ from mnnoma.allocation.result import FLOOR_TOLERANCE
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats
 from mnnoma.report import intervals
-from mnnoma.report.cubes import Cube, open_cube, schemes_of, variable_of
+from mnnoma.report.reading import Cube, is_share, open_cube, schemes_of, variable_of
 
 
 def mean(
     cube: Cube, variable: str = "spectral_efficiency", *, confidence: float = 0.95
 ) -> xr.Dataset:
     """The mean over trials: Student's t interval, or Clopper-Pearson's for a boolean variable."""
-    values = _per_trial(open_cube(cube), variable)
-    method = intervals.share_interval if values.dtype == bool else intervals.mean_interval
+    values = variable_of(open_cube(cube), variable)
+    if not is_share(values):
+        return _estimate(intervals.mean_interval, _per_trial(values), confidence)
+    method = intervals.user_share_interval if "user" in values.dims else intervals.share_interval
     return _estimate(method, values, confidence)
 
 
@@ -37,9 +39,9 @@ def difference(
 ) -> xr.Dataset:
     """The mean of `scheme` minus `baseline`, paired over the trials in which both have a value."""
     cube = open_cube(cube)
-    values = _per_trial(cube, variable)
+    values = variable_of(cube, variable)
+    shares, values = is_share(values), _per_trial(values)
     change = _of_scheme(cube, values, scheme) - _of_scheme(cube, values, baseline)
-    shares = values.dtype == bool
     method = intervals.share_difference_interval if shares else intervals.mean_interval
     return _estimate(method, change.assign_attrs(values.attrs), confidence)
 
@@ -62,9 +64,14 @@ def outage(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
     it out would leave out exactly the trials that have an outage.
     """
     cube = open_cube(cube)
-    floor = variable_of(cube, "rate_floor")
-    missed = variable_of(cube, "rate").fillna(0) < floor - FLOOR_TOLERANCE
-    missed = missed.where(floor.notnull()).drop_attrs(deep=False).assign_attrs(units="1")
+    rate, floor = variable_of(cube, "rate"), variable_of(cube, "rate_floor")
+    given_up = rate.isnull().all("user")
+    if {"floor_met", "spectral_efficiency"} <= set(cube):  # or else it was filtered out
+        unmet = variable_of(cube, "floor_met") == 0
+        given_up = unmet & variable_of(cube, "spectral_efficiency").isnull()
+    rate = rate.where(~given_up, 0)
+    missed = (rate < floor - FLOOR_TOLERANCE).where(rate.notnull() & floor.notnull())
+    missed = missed.drop_attrs(deep=False).assign_attrs(units="1")
     return _estimate(intervals.user_share_interval, missed, confidence)
 
 
@@ -94,19 +101,23 @@ def trials_needed(
     _check_between("width", width, 0, np.inf)
     _check_between("confidence", confidence, 0, 1)
     cube = open_cube(cube)
-    values = _per_trial(cube, variable).transpose(..., "trial")
-    shares = values.dtype == bool
+    by_user = variable_of(cube, variable).transpose(..., "trial", "user", missing_dims="ignore")
+    shares, values = is_share(by_user), _per_trial(by_user)
     if baseline is not None:
         values = values - _of_scheme(cube, values, baseline)
     sample = values.to_numpy().astype(float)
     count, _, variance = intervals.moments(sample)
     wins, losses = (intervals.moments(np.maximum(sign * sample, 0))[1] for sign in (1, -1))
+    worth = np.ones(count.shape)  # independent observations a trial
+    if shares and baseline is None and "user" in by_user.dims:
+        wins, effective = intervals.effective_sample(by_user.to_numpy().astype(float), confidence)
+        worth = effective / np.maximum(count, 1)
 
     def width_at(trials: Floats) -> Floats:
         if not shares:
             return 2 * intervals.student_half_width(variance, trials, confidence)
         if baseline is None:
-            low, high = intervals.binomial_limits(wins, trials, confidence)
+            low, high = intervals.binomial_limits(wins, worth * trials, confidence)
         else:
             low, high = intervals.paired_limits(wins, losses, trials, confidence)
         return high - low
@@ -123,8 +134,7 @@ def trials_needed(
     return xr.DataArray(np.where(count > 1, needed, np.nan), cells.coords, cells.dims, "trials")
 
 
-def _per_trial(cube: xr.Dataset, variable: str) -> xr.DataArray:
-    values = variable_of(cube, variable)
+def _per_trial(values: xr.DataArray) -> xr.DataArray:
     return values.mean("user", keep_attrs=True) if "user" in values.dims else values
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
-from mnnoma.report.cubes import axes_of, name_of, open_cube
 from mnnoma.report.files import replacing, write_csv
+from mnnoma.report.reading import axes_of, name_of, open_cube
 from mnnoma.report.summary import summary
 from mnnoma.report.tables import summary_table
 

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 from mnnoma.errors import InputError
 from mnnoma.report import FIGURE_KINDS, sweep_plots
-from mnnoma.report.cubes import (
+from mnnoma.report.files import replacing
+from mnnoma.report.reading import (
     Cube,
     axes_of,
     is_numeric,
@@ -24,7 +25,6 @@ from mnnoma.report.cubes import (
     settings_of,
     value_text,
 )
-from mnnoma.report.files import replacing
 from mnnoma.report.style import (
     COLUMN_INCHES,
     PAGE_INCHES,

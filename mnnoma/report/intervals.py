@@ -68,7 +68,7 @@ def share_difference_interval(change: Floats, confidence: float) -> Interval:
 
 def user_share_interval(hit: Floats, confidence: float) -> Interval:
     """The share of ones in (..., trial, user): binomial limits at the effective sample size."""
-    share, count = _effective_sample(hit, confidence)
+    share, count = effective_sample(hit, confidence)
     return Interval(share, *binomial_limits(share, count, confidence))
 
 
@@ -81,24 +81,30 @@ def distribution_interval(rate: Floats, levels: Floats, confidence: float) -> In
     return Interval(share, np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1])
 
 
-def _effective_sample(hit: Floats, confidence: float) -> tuple[Floats, Floats]:
+def effective_sample(hit: Floats, confidence: float) -> tuple[Floats, Floats]:
     """The share of ones in (..., trial, user), and how many independent users it is worth.
 
     That count gives a binomial share the variance seen between trials (Korn and Graubard). It
     lies between the number of trials, where a trial's users move as one, and the number of users.
     """
     users, per_trial, _ = moments(hit)
-    trials, share, variance = moments(per_trial)
+    trials, everyone = np.sum(users > 0, axis=-1), users.sum(axis=-1)
+    # A filter may leave the trials with unequal numbers of users; each user still counts once.
+    share = np.nansum(hit, axis=(-2, -1)) / np.where(everyone > 0, everyone, np.nan)
+    size = users * (trials / np.maximum(everyone, 1))[..., None]
+    squares = np.nansum((size * (per_trial - share[..., None])) ** 2, axis=-1)
+    least = everyone**2 / np.maximum(np.sum(users**2, axis=-1), 1)  # equal trials as good (Kish)
     tail = (1 + confidence) / 2
     # The variance is itself an estimate, from few trials at worst.
-    penalty = (stdtrit(users.sum(axis=-1) - 1, tail) / stdtrit(trials - 1, tail)) ** 2
+    penalty = (stdtrit(everyone - 1, tail) / stdtrit(least - 1, tail)) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
-        count = penalty * trials * share * (1 - share) / variance
+        variance_of_share = squares / trials**2 * least / (least - 1)
+        count = penalty * share * (1 - share) / variance_of_share
     # Only trials that hold the rarer outcome show how far it spreads within a trial. So a trial
     # is worth no more users than there are such trials, and just one at 0% and 100%.
     witnesses = np.minimum(np.sum(per_trial > 0, axis=-1), np.sum(per_trial < 1, axis=-1))
-    most = np.minimum(users.sum(axis=-1), trials * witnesses)
-    return share, np.fmax(np.minimum(count, most), trials)
+    most = np.minimum(everyone, trials * witnesses)
+    return share, np.fmax(np.minimum(count, most), least)
 
 
 def quantile_interval(rate: Floats, share: float, confidence: float) -> Interval:
@@ -112,7 +118,7 @@ def quantile_interval(rate: Floats, share: float, confidence: float) -> Interval
         return Interval(*np.full(3, np.nan))
     estimate = np.quantile(ordered, share)
     below = np.where(np.isnan(rate), np.nan, rate <= estimate)
-    count = int(_effective_sample(below, confidence)[1])
+    count = int(effective_sample(below, confidence)[1])
     ranks, tail = np.arange(1, count + 1), (1 - confidence) / 2
     under = betainc(ranks, count - ranks + 1, share)  # P(the value of this rank <= the quantile)
     lows, highs = ranks[under >= 1 - tail], ranks[under <= tail]

@@ -16,9 +16,9 @@ from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.report import tables
 from mnnoma.report.claims import claims
-from mnnoma.report.cubes import axes_of, config_of, name_of, point_text, schemes_of, settings_of
 from mnnoma.report.figures import sweep_figures
 from mnnoma.report.files import replacing
+from mnnoma.report.reading import axes_of, config_of, name_of, point_text, schemes_of, settings_of
 from mnnoma.report.style import COLUMN_INCHES, style
 from mnnoma.report.summary import summary
 from mnnoma.sweep.planning.config import SystemSettings

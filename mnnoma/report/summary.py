@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from mnnoma.report import estimates
-from mnnoma.report.cubes import Cube, axes_of, name_of, open_cube, settings_of, variable_of
 from mnnoma.report.files import replacing, write_csv
+from mnnoma.report.reading import Cube, axes_of, name_of, open_cube, settings_of, variable_of
 
 
 def summary(cube: Cube) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def summary(cube: Cube) -> pd.DataFrame:
         "trials": measures["spectral_efficiency"]["trials"],
         "left_out": measures["spectral_efficiency"]["left_out"],
         "fairness_left_out": measures["fairness"]["left_out"],
-        "not_converged": (~variable_of(cube, "converged")).sum("trial"),
+        "not_converged": (variable_of(cube, "converged") == 0).sum("trial"),
     }
     for name, measure in measures.items():
         columns[name] = measure["estimate"]

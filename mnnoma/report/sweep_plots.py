@@ -9,17 +9,18 @@ from matplotlib.ticker import MaxNLocator
 
 from mnnoma.errors import InputError
 from mnnoma.report import estimates
-from mnnoma.report.cubes import (
+from mnnoma.report.intervals import distribution_interval
+from mnnoma.report.reading import (
     Cube,
     axes_of,
     is_numeric,
     label_of,
     open_cube,
     schemes_of,
+    undo_spread,
     value_text,
     variable_of,
 )
-from mnnoma.report.intervals import distribution_interval
 from mnnoma.report.style import CAPACITY_LOOK, drawing_on, legend_above, plain, scheme_looks
 
 _BARS: dict[str, Any] = {"fmt": "none", "elinewidth": 0.6, "capsize": 1.8, "capthick": 0.6}
@@ -87,7 +88,8 @@ def _curves(cube: Cube, variable: str, label: str, ax: Axes | None, scale: float
     looks = scheme_looks(schemes_of(cube))
     series = [(table.sel(scheme=scheme), look) for scheme, look in looks.items()]
     if variable == "spectral_efficiency" and "sum_capacity" in cube:
-        series.append((estimates.mean(cube, "sum_capacity").squeeze(), CAPACITY_LOOK))
+        shared = cube.assign(sum_capacity=undo_spread(cube["sum_capacity"], "scheme"))
+        series.append((estimates.mean(shared, "sum_capacity"), CAPACITY_LOOK))
     with drawing_on(ax) as ax:
         places = _number_line(ax, cube[axis]) if joined else _categories(ax, cube, axis)
         for index, (row, look) in enumerate(series):

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mnnoma.report import estimates
-from mnnoma.report.cubes import axes_of, label_of, point_text, schemes_of, value_text
+from mnnoma.report.reading import axes_of, label_of, point_text, schemes_of, value_text
 
 
 class Table(NamedTuple):

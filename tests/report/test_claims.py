@@ -63,6 +63,23 @@ def test_growth_follows_the_axis_values_not_their_order():
     assert verdicts(cube_with(0.1).sel(users=[9, 6, 3]), "gap") == {"supported"}
 
 
+@pytest.mark.parametrize(
+    ("leads", "verdict"),
+    [
+        ([1, 2, 2.5, 4], "supported"),
+        ([1, 4, 2.5, 1.2], "contradicted"),
+        ([1, 2, 2, 4], "undecided"),
+        (np.linspace(1, 0.9, 8), "contradicted"),  # no single step shows this fall
+    ],
+)
+def test_a_lead_grows_only_if_it_does_at_every_step(leads, verdict):
+    cube = make_cube(SCHEMES[:2], 100, snr_db=list(range(len(leads))))
+    noise = np.random.default_rng(0).normal(0, 0.05, (len(leads), 50))
+    lead = np.array(leads)[:, None] + np.hstack([noise, -noise])
+    cube["spectral_efficiency"][0] = cube.spectral_efficiency[1] + lead
+    assert verdicts(cube, "gap") == {verdict}
+
+
 def test_skipped_or_single_trials_decide_nothing():
     cube = make_cube(SCHEMES[:2], 50, snr_db=[0, 10])
     assert verdicts(cube, "order") == {"supported"}

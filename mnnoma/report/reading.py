@@ -1,4 +1,8 @@
-"""Opening a cube, and reading its axes, settings and labels."""
+"""Opening a cube, and reading its variables, axes, settings and labels.
+
+A cube may have been filtered. `sel` of one label drops that dimension. `where` turns booleans into
+floats, and gives every variable all of the mask's dimensions. The readers here undo both.
+"""
 
 import json
 from collections.abc import Mapping
@@ -25,10 +29,14 @@ def open_cube(cube: Cube) -> xr.Dataset:
     for dim in ("scheme", "trial"):
         if dim not in cube.dims:
             if dim not in cube.coords:
-                raise InputError(f"cube: has no {dim!r} dimension; pass it before any averaging")
+                raise InputError(
+                    f"cube: has no {dim!r} dimension; pass it before any averaging, "
+                    "and select without drop=True"
+                )
             cube = cube.expand_dims(dim)
-        if not cube.sizes[dim]:
-            raise InputError(f"cube: holds no {dim}; select at least one")
+    for name, size in cube.sizes.items():
+        if not size:
+            raise InputError(f"cube: holds no {name}; select at least one")
     return cube.compute()
 
 
@@ -49,13 +57,30 @@ def _read(path: Path) -> xr.Dataset:
 
 
 def variable_of(cube: xr.Dataset, name: str) -> xr.DataArray:
-    """One of the variables that have a value in each trial."""
+    """One of the variables that have a value in each trial; NaN where it was filtered out."""
     valid = [str(key) for key, values in cube.data_vars.items() if "trial" in values.dims]
     if name not in valid:
         raise InputError(f"variable: the cube has no {name!r}; choose from {', '.join(valid)}")
-    per_user = name in VARIABLES and "user" in VARIABLES[name][0]
-    # Selecting one user drops that dimension.
-    return cube[name].expand_dims("user") if per_user and "user" not in cube.dims else cube[name]
+    values = cube[name]
+    if name not in VARIABLES:
+        # A comparison such as `rate > 1` has a value for users that are only padding.
+        padded = "user" in values.dims and "fft_size" in cube
+        return values.where(cube["fft_size"].notnull()) if padded else values
+    if "user" in VARIABLES[name][0]:
+        return values if "user" in values.dims else values.expand_dims("user")
+    return undo_spread(values, "user")
+
+
+def undo_spread(values: xr.DataArray, dim: str) -> xr.DataArray:
+    """Values that `where` has repeated along `dim`, kept wherever it left any of them."""
+    return values.reduce(np.fmax.reduce, dim, keep_attrs=True) if dim in values.dims else values
+
+
+def is_share(values: xr.DataArray) -> bool:
+    """Whether a variable says yes or no, whatever type a filter has left it with."""
+    if values.name in VARIABLES and values.dtype != bool:
+        return VARIABLES[str(values.name)][1] is bool
+    return bool((values.isin([0, 1]) | values.isnull()).all())
 
 
 def schemes_of(cube: xr.Dataset) -> list[str]:
@@ -64,8 +89,9 @@ def schemes_of(cube: xr.Dataset) -> list[str]:
 
 def axes_of(cube: xr.Dataset) -> list[str]:
     """The settings that the cube's sweep varies."""
-    dims = variable_of(cube, "spectral_efficiency").dims
-    return [str(dim) for dim in dims if dim not in ("scheme", "trial")]
+    declared = [cube[name] for name in VARIABLES if name in cube.data_vars]
+    dims = dict.fromkeys(dim for values in declared or cube.values() for dim in values.dims)
+    return [str(dim) for dim in dims if dim not in ("scheme", "trial", "user")]
 
 
 def is_numeric(values: xr.DataArray) -> bool:
