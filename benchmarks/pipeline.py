@@ -19,9 +19,10 @@ import psutil
 
 from mnnoma.sweep.execution.tasks import Task, spread, unfinished_pieces
 from mnnoma.sweep.execution.worker import Outcome
-from mnnoma.sweep.planning.plan import digest
+from mnnoma.sweep.planning.plan import result_key
+from mnnoma.sweep.planning.source import running_source
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.store.blocks import blank_records
+from mnnoma.sweep.store.records import blank_records
 
 ROOT = Path(__file__).parents[1]
 MANY_WORKERS = 64
@@ -74,12 +75,12 @@ def _worker_peak_bytes(run: psutil.Process) -> int:
 def empty_solve(task: Task) -> Outcome:
     """Records of the usual size and keys, with nothing solved."""
     piece = task.piece
-    records = blank_records(piece.todo.shape, users=len(task.channels[0][1]))
+    records = blank_records(piece.todo.shape, users=task.channels[0].users)
     records["key"] = [
-        [digest(point, method.key) for method in task.methods] for point in task.points
+        [result_key(point, method) for method in task.methods] for point in task.points
     ]
     records["trial"] = piece.first_trial + np.arange(len(records))[:, None, None]
-    records["seconds"] = 0
+    records["seconds"], records["source"] = 0, running_source()
     return records[piece.todo], []
 
 

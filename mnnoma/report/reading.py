@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
-from mnnoma.sweep.store.labels import VARIABLES
-from mnnoma.sweep.store.replay import FORMAT_VERSION
+from mnnoma.sweep.store.replay import READABLE_FORMATS
+from mnnoma.sweep.store.variables import VARIABLES
 
 Cube = xr.Dataset | str | PathLike[str]
 
@@ -51,7 +51,7 @@ def _read(path: Path) -> xr.Dataset:
     version = cube.attrs.get("format_version")
     if version is None:
         raise InputError(f"{path}: not an mnnoma cube, as it has no format_version; {way_out}")
-    if version != FORMAT_VERSION:
+    if version not in READABLE_FORMATS:
         raise InputError(f"{path}: format_version {version} is unknown here; upgrade mnnoma")
     return cube
 
@@ -66,7 +66,7 @@ def variable_of(cube: xr.Dataset, name: str) -> xr.DataArray:
         # A comparison such as `rate > 1` has a value for users that are only padding.
         padded = "user" in values.dims and "fft_size" in cube
         return values.where(cube["fft_size"].notnull()) if padded else values
-    if "user" in VARIABLES[name][0]:
+    if "user" in VARIABLES[name].dims:
         return values if "user" in values.dims else values.expand_dims("user")
     return undo_spread(values, "user")
 
@@ -79,7 +79,7 @@ def undo_spread(values: xr.DataArray, dim: str) -> xr.DataArray:
 def is_share(values: xr.DataArray) -> bool:
     """Whether a variable says yes or no, whatever type a filter has left it with."""
     if values.name in VARIABLES and values.dtype != bool:
-        return VARIABLES[str(values.name)][1] is bool
+        return VARIABLES[str(values.name)].dtype is bool
     return bool((values.isin([0, 1]) | values.isnull()).all())
 
 

@@ -8,7 +8,6 @@ import json
 import os
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,12 +15,11 @@ import numpy as np
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
-from mnnoma import __version__
 from mnnoma.errors import InputError
 from mnnoma.sweep.planning.config_file import read_config
 from mnnoma.sweep.planning.expand import make_plan
-from mnnoma.sweep.planning.plan import Plan, digest
-from mnnoma.sweep.store.blocks import BLOCK_TRIALS, Blocks
+from mnnoma.sweep.planning.plan import Plan
+from mnnoma.sweep.store.batches import BATCH_TRIALS, Batches
 
 _PLAN = TypeAdapter(Plan)
 
@@ -39,7 +37,7 @@ class Run:
         self.published = folder / "published"
         self.usage = self.output / "usage.json"
         self.cubes = {name: self.output / f"{name}.zarr" for name in plan.sweeps}
-        self.blocks = Blocks(self.work / "blocks", folder)
+        self.batches = Batches(self.work / "blocks", folder)
         self._unfinished: list[tuple[str, int]] = []
         self._turn = {draw: turn for turn, draw in enumerate(plan.draws)}
         self._lock = FileLock(self.work / "run.lock")
@@ -49,15 +47,13 @@ class Run:
         """Check a config and plan its run. Nothing is written."""
         config = read_config(files, overrides)
         plan = make_plan(config, files[0].parent)
-        sweeps = [(name, list(sweep.axes), asdict(sweep)) for name, sweep in plan.sweeps.items()]
-        key = digest(__version__, plan.config, sweeps, [method.key for method in plan.methods])
         try:
             os.fsencode("".join([config.output, *config.sweeps]))
         except UnicodeEncodeError:
             raise InputError(
                 "output, sweeps: this locale cannot spell their names; set PYTHONUTF8=1"
             ) from None
-        return cls(plan, Path(config.output).expanduser() / ".work" / f"run-{key[:12]}")
+        return cls(plan, Path(config.output).expanduser() / ".work" / f"run-{plan.key[:12]}")
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -72,7 +68,7 @@ class Run:
         """
         if not dry:
             self._acquire()
-        missing = [np.isnan(seconds) for seconds in self.blocks.seconds(self.plan).values()]
+        missing = [np.isnan(seconds) for seconds in self.batches.seconds(self.plan).values()]
         self._unfinished = [
             (draw, trial)
             for draw, mask in zip(self.plan.draws, missing, strict=True)
@@ -83,11 +79,11 @@ class Run:
                 shutil.rmtree(earlier)
             self.folder.mkdir()
             self.plan_file.write_bytes(_PLAN.dump_json(self.plan))
-        total = sum(mask[..., :-1].size for mask in missing)
-        left = sum(int(mask[..., :-1].sum()) for mask in missing)
-        notes = [f"{path} is damaged and will be recomputed." for path in self.blocks.damaged]
+        total = sum(mask[..., self.plan.is_scheme].size for mask in missing)
+        left = sum(int(mask[..., self.plan.is_scheme].sum()) for mask in missing)
+        notes = [*self.plan.warnings, *self.batches.notes()]
         reused = f"Reused {total - left:,} of {total:,} results; {left:,} to compute."
-        return "\n".join([*sorted(notes), reused])
+        return "\n".join([*notes, reused])
 
     def is_published(self) -> bool:
         """Whether the cubes in the output folder are those of this plan."""
@@ -95,8 +91,8 @@ class Run:
         return all(path.exists() for path in (self.published, self.usage, *cubes))
 
     def part_of(self, draw: str, trial: int, parts: int) -> int:
-        """Which of `parts` solve jobs, counted from 1, owns the block of a trial."""
-        return (self._turn[draw] + trial // BLOCK_TRIALS) % parts + 1
+        """Which of `parts` solve jobs, counted from 1, owns the batch of a trial."""
+        return (self._turn[draw] + trial // BATCH_TRIALS) % parts + 1
 
     def solve_stamps(self, parts: int) -> list[Path]:
         """The outputs of those of `parts` solve jobs that have work to do."""

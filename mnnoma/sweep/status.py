@@ -9,9 +9,9 @@ from mnnoma.sweep.run import Run
 def describe(run: Run) -> str:
     """A table of each sweep's progress, and the core-hours spent and left."""
     plan = run.plan
-    seconds = run.blocks.seconds(plan)
+    seconds = run.batches.seconds(plan)
     done = {
-        key: ~np.isnan(seconds[draw_key][:, place, :-1])
+        key: ~np.isnan(seconds[draw_key][:, place, plan.is_scheme])
         for draw_key, draw in plan.draws.items()
         for place, key in enumerate(draw.points)
     }
@@ -28,7 +28,7 @@ def describe(run: Run) -> str:
     guessed = not np.any(list(done.values()), axis=(0, 1)).all()
     basis = " (a rough guess until each scheme has some results)" if guessed else ""
     lines.append(f"Core-hours: {spent / 3600:.3g} spent, about {left / 3600:.2g} left{basis}.")
-    lines += [f"{path} is damaged and will be recomputed." for path in sorted(run.blocks.damaged)]
+    lines += [*plan.warnings, *run.batches.notes()]
     if not left:
         current = run.is_published()
         lines.append("The cubes are up to date." if current else "A run will write the cubes.")

@@ -60,7 +60,7 @@ def truncate(path):
         ({}, lambda path: (path / ".zmetadata").write_text("{"), "not a readable cube"),
         ({}, truncate, "not a readable cube"),
         ({"format_version": None}, None, "not an mnnoma cube"),
-        ({"format_version": 2}, None, "upgrade mnnoma"),
+        ({"format_version": 99}, None, "upgrade mnnoma"),
         ({"sweep": "../up"}, None, "is a path"),
     ],
 )

@@ -14,7 +14,7 @@ from dask_jobqueue import SLURMCluster
 
 from mnnoma.sweep.execution.resources import cluster_job_cores
 from mnnoma.sweep.planning.config import ClusterSettings
-from mnnoma.sweep.store.blocks import BLOCK_TRIALS
+from mnnoma.sweep.store.batches import BATCH_TRIALS
 from tests.pipeline.harness import RESULTS, ROOT, free_port, make_project, snakemake
 from tests.sweep.in_process import assert_same_bits, cube
 
@@ -71,7 +71,7 @@ def test_a_cancelled_job_is_retried_and_goes_on_from_its_blocks(start, tmp_path,
 def held_with_stored_work(project):
     """The ids of the jobs that are held midway, with some of their work stored."""
     stored = {
-        int(block.stem) // BLOCK_TRIALS % 2 + 1
+        int(block.stem) // BATCH_TRIALS % 2 + 1
         for block in project.glob("results/.work/blocks/*/*")
     }
     found = []

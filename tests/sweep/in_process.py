@@ -48,7 +48,7 @@ def sweep(folder, **changes):
         records, failed = solve_task(task)
         failures += map(asdict, failed)
         if records.size:
-            run.blocks.add(task.piece.draw, records)
+            run.batches.add(task.piece.draw, records)
     run.solve_stamp(1, 1).write_text(json.dumps({"failures": failures}))
     write_cubes(run)
     return sum(piece.results for piece in pieces)

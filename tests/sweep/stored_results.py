@@ -1,4 +1,4 @@
-"""The results that belong to the current revision of the numerics.
+"""Every variable of a few small cubes, as the current revision of each scheme gives it.
 
 `python -m tests.sweep.stored_results` stores them anew, and refuses to store changed numbers
 under an unchanged revision.
@@ -11,14 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from mnnoma.allocation.names import SCHEME_NAMES
-from mnnoma.sweep.planning.revision import REVISION
+from mnnoma.allocation.names import REVISIONS, SCHEME_NAMES
+from mnnoma.sweep.planning.keys import MODEL_REVISION
 from tests.sweep.in_process import cube, sweep
 
 FILE = Path(__file__).with_suffix(".json")
-# Kernels iterate in float32, whose last digits depend on the processor.
-TOLERANCE = 1e-4
-ADVICE = "raise REVISION in mnnoma/sweep/revision.py, then run python -m tests.sweep.stored_results"
+# Kernels iterate in float32, whose last digits depend on the processor. An optimum is flat, so
+# the sum is known better than how it is shared, and than the step at which a solver stops.
+TOLERANCE = {"rate": 2e-3, "fairness": 1e-3, "iterations": 0.1}
+USUAL_TOLERANCE = 1e-4
+ADVICE = (
+    "raise those schemes' REVISIONS in mnnoma/allocation/names.py (for `model`, MODEL_REVISION in "
+    "mnnoma/sweep/planning/keys.py), then run python -m tests.sweep.stored_results"
+)
 
 SYSTEM = {"users": 4, "fft_sizes": [16, 8], "base_spacing_khz": 240, "snr_db": 5, "min_rate": 0}
 CASES = {
@@ -40,35 +45,64 @@ PATHS = "trial,user,delay_ns,gain_db,phase_rad\n" + "".join(
 )
 
 
+def revisions():
+    return {**REVISIONS, "model": MODEL_REVISION}
+
+
 def compute(folder):
-    """By case, each scheme's spectral efficiency and the sum capacity."""
+    """By the name of the revision that answers for them, the values of each "case: variable"."""
     (folder / "paths.csv").write_text(PATHS)
     sweep(folder, trials=1, schemes=list(SCHEME_NAMES), system=SYSTEM, sweeps=CASES)
-    results = {}
+    results = {name: {} for name in revisions()}
     for case in CASES:
-        cell = cube(folder, case).squeeze()
-        results[case] = dict(zip(SCHEME_NAMES, cell.spectral_efficiency.values, strict=True))
-        results[case]["sum_capacity"] = cell.sum_capacity.item()
+        for variable, array in cube(folder, case).data_vars.items():
+            if "scheme" in array.dims:
+                parts = {scheme: array.sel(scheme=scheme) for scheme in SCHEME_NAMES}
+            else:
+                parts = {variable if variable in REVISIONS else "model": array}
+            for name, part in parts.items():
+                results[name][f"{case}: {variable}"] = list(map(_plain, part.values.ravel()))
     return results
 
 
+def _plain(value):
+    if isinstance(value, str):
+        return value
+    return None if np.isnan(value) else round(float(value), 7)
+
+
 def changes(stored, results):
-    """The numbers that differ from stored ones. A new case or scheme is no change."""
-    return [
-        f"{case}, {name}: {before} -> {results[case][name]}"
-        for case, values in stored.items()
-        for name, before in values.items()
-        if name in results.get(case, ())
-        and not np.isclose(results[case][name], before, rtol=TOLERANCE, atol=0)
-    ]
+    """By revision, the numbers that differ from stored ones. A new case or scheme is no change."""
+    changed = {}
+    for name, values in stored.items():
+        for key, before in values.items():
+            now = results.get(name, {}).get(key, before)
+            if not _close(before, now, TOLERANCE.get(key.rpartition(" ")[2], USUAL_TOLERANCE)):
+                changed.setdefault(name, []).append(f"{name}, {key}: {before} -> {now}")
+    return changed
+
+
+def _close(before, now, tolerance):
+    if before == now or len(before) != len(now) or isinstance(before[0], str):
+        return before == now
+    before, now = np.array(before, float), np.array(now, float)
+    margin = tolerance * np.nanmax(np.abs([*before, 0]))
+    return np.allclose(now, before, rtol=0, atol=margin, equal_nan=True)
 
 
 def store(results, file):
-    earlier = json.loads(file.read_text()) if file.exists() else {"revision": 0, "results": {}}
-    if earlier["revision"] >= REVISION and (changed := changes(earlier["results"], results)):
-        sys.exit("\n".join([*changed, f"The numerics changed: {ADVICE}"]))
-    rounded = {case: {k: round(v, 7) for k, v in row.items()} for case, row in results.items()}
-    file.write_text(json.dumps({"revision": REVISION, "results": rounded}, indent=1) + "\n")
+    if file.exists():
+        earlier = json.loads(file.read_text())
+        unraised = [
+            line
+            for name, lines in changes(earlier["results"], results).items()
+            if revisions()[name] <= earlier["revisions"][name]
+            for line in lines
+        ]
+        if unraised:
+            sys.exit("\n".join([*unraised, f"The numerics changed: {ADVICE}"]))
+    text = json.dumps({"revisions": revisions(), "results": results}, indent=1)
+    file.write_text(text.replace("\n    ", " ").replace("[ ", "[").replace("\n   ]", "]") + "\n")
 
 
 if __name__ == "__main__":

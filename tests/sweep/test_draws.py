@@ -78,7 +78,7 @@ def test_every_order_of_the_numerologies_is_equally_likely():
 
 def test_identity_holds_what_decides_the_taps():
     def identity(**keys):
-        return json.dumps(channel_identity(ChannelSettings(**keys)))
+        return json.dumps(channel_identity(ChannelSettings(**keys), 7.68e6))
 
     assert identity() == identity(delay_spread_ns=30, shadowing_db=3, path="absent.npy")
     assert identity(model="TDL-A") == identity(model="TDL-A", delay_spread_ns=100)
@@ -95,7 +95,7 @@ def test_a_file_counts_by_content_not_by_name(tmp_path, save, suffix):
         else:
             save(keys["path"], np.full((3, 2, 1), value))
         assert np.array_equal(draw([2], 2, **keys), np.full((1, 2, 1), value))
-        return channel_identity(ChannelSettings(**keys))
+        return channel_identity(ChannelSettings(**keys), 7.68e6)
 
     assert written("b", 1) == written("a", 1) != written("a", 2)
 

@@ -16,7 +16,7 @@ from mnnoma.sweep.execution.tasks import spread, unfinished_pieces
 from mnnoma.sweep.planning import expand
 from mnnoma.sweep.run import Run
 from mnnoma.sweep.status import describe
-from mnnoma.sweep.store.blocks import blank_records
+from mnnoma.sweep.store.records import blank_records
 from tests.sweep.in_process import SYSTEM, assert_same_bits, cube, plan_run, sweep, write_config
 
 ROOT = Path(__file__).parents[2]
@@ -71,7 +71,7 @@ def test_a_changed_setting_shows_new_numbers_and_the_old_come_back_free(tmp_path
 
 def test_a_new_revision_of_the_numerics_reuses_nothing(tmp_path, monkeypatch):
     sweep(tmp_path, trials=1)
-    monkeypatch.setattr(expand, "REVISION", expand.REVISION + 1)
+    monkeypatch.setattr(expand, "MODEL_REVISION", expand.MODEL_REVISION + 1)
     assert sweep(tmp_path, trials=1) == 4
 
 
@@ -115,7 +115,7 @@ def test_the_paper_needs_few_files_has_many_tasks_and_splits_evenly(tmp_path):
     assert sum(piece.results for piece in pieces) == 12_000 * 3
     assert len(spread(pieces, 64)) >= 8 * 64
     files = [
-        {run.blocks.path(p.draw, p.first_trial) for p in unfinished_pieces(run, part, 4)}
+        {run.batches.path(p.draw, p.first_trial) for p in unfinished_pieces(run, part, 4)}
         for part in (1, 2, 3, 4)
     ]
     assert [len(share) for share in files] == [150] * 4
@@ -192,7 +192,7 @@ def test_any_split_covers_each_missing_result_once(trials, points, parts, worker
                 trial,
                 1,
             )
-            run.blocks.add(draw, record)
+            run.batches.add(draw, record)
         found = [
             (piece.first_trial + row, piece.first_point + place, column)
             for part in range(1, parts + 1)

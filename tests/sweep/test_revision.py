@@ -1,29 +1,45 @@
-"""Stored blocks stay valid only if the revision rises whenever the numerics change."""
+"""Finished work stays valid only if a scheme's revision rises whenever its values change."""
 
 import json
 
 import pytest
 
-from mnnoma.sweep.planning.revision import REVISION
-from tests.sweep import stored_results
-from tests.sweep.stored_results import ADVICE, FILE, changes, compute, store
+from mnnoma.allocation.names import REVISIONS
+from mnnoma.sweep.store.variables import outputs
+from tests.sweep.stored_results import ADVICE, FILE, changes, compute, revisions, store
 
 
-def test_the_numerics_are_those_of_their_revision(tmp_path):
-    stored, results = json.loads(FILE.read_text()), compute(tmp_path)
-    outdated = "run python -m tests.sweep.stored_results"
-    assert stored["revision"] == REVISION, outdated
-    assert {case: set(row) for case, row in stored["results"].items()} == {
-        case: set(row) for case, row in results.items()
-    }, outdated
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    return compute(tmp_path_factory.mktemp("revision"))
+
+
+def test_the_numerics_are_those_of_their_revision(results):
+    stored, outdated = json.loads(FILE.read_text()), "run python -m tests.sweep.stored_results"
+    assert stored["revisions"] == revisions(), outdated
     assert not changes(stored["results"], results), ADVICE
+    assert {name: set(row) for name, row in stored["results"].items()} == {
+        name: set(row) for name, row in results.items()
+    }, outdated
 
 
-def test_changed_numbers_are_stored_only_under_a_new_revision(tmp_path, monkeypatch):
-    file, changed = tmp_path / "stored.json", {"plain": {"oma": 4.002}}
-    store({"plain": {"oma": 4.0}}, file)
-    with pytest.raises(SystemExit, match=r"4.0 -> 4.002\n.*raise REVISION"):
+@pytest.mark.parametrize("variable", outputs())
+def test_halving_any_output_is_noticed(results, variable):
+    halved = {
+        key: [value and value / 2 for value in values] if key.endswith(f" {variable}") else values
+        for key, values in results["two_stage"].items()
+    }
+    assert list(changes(results, results | {"two_stage": halved})) == ["two_stage"]
+
+
+def test_changed_numbers_are_stored_only_under_a_new_revision_of_their_scheme(
+    tmp_path, monkeypatch
+):
+    file, changed = tmp_path / "stored.json", {"oma": {"plain: fairness": [0.81]}}
+    store({"oma": {"plain: fairness": [0.8]}}, file)
+    monkeypatch.setitem(REVISIONS, "joint", REVISIONS["joint"] + 1)
+    with pytest.raises(SystemExit, match=r"\[0.8\] -> \[0.81\]\n.*raise those schemes' REVISIONS"):
         store(changed, file)
-    monkeypatch.setattr(stored_results, "REVISION", REVISION + 1)
+    monkeypatch.setitem(REVISIONS, "oma", REVISIONS["oma"] + 1)
     store(changed, file)
-    assert json.loads(file.read_text()) == {"revision": REVISION + 1, "results": changed}
+    assert json.loads(file.read_text()) == {"revisions": revisions(), "results": changed}

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mnnoma.sweep.planning.plan import CAPACITY, Method, Plan
+from mnnoma.sweep.planning.plan import Method, Plan
 
 ByDraw = dict[str, NDArray[np.float64]]
 
@@ -14,7 +14,7 @@ _GUESS_OWN, _GUESS_CVXPY = 0.3, 200.0
 
 
 def expected_seconds(plan: Plan, seconds: ByDraw) -> ByDraw:
-    """By draw, one result's time as (point, method), given the times from `Blocks.seconds`.
+    """By draw, one result's time as (point, method), given the times from `Batches.seconds`.
 
     A point goes on at its own mean time, or else at its method's, scaled to its size.
     """
@@ -33,6 +33,6 @@ def expected_seconds(plan: Plan, seconds: ByDraw) -> ByDraw:
 
 
 def _guess(method: Method) -> float:
-    if method.name == CAPACITY:
+    if not method.is_scheme:
         return 0.0
     return _GUESS_CVXPY if method.solver == "cvxpy" else _GUESS.get(method.name, _GUESS_OWN)

@@ -6,9 +6,8 @@ from itertools import product
 
 from mnnoma.errors import SolverError
 from mnnoma.sweep.execution.worker import Failure
-from mnnoma.sweep.planning.plan import CAPACITY
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.store.replay import write_replay
+from mnnoma.sweep.store.replay import replay_call, write_replay
 
 FAILED = "failed-trials"
 FAILURES_SHOWN = 5
@@ -41,11 +40,10 @@ def _reproduction(run: Run, failure: Failure) -> str:
     if not store.exists():
         write_replay(run.plan, name, run.channels, store)
     values = list(product(*sweep.axes.values()))[sweep.points.index(failure.point)]
-    axes = "".join(f", {axis}={value!r}" for axis, value in zip(sweep.axes, values, strict=True))
-    scenario = f"mnnoma.replay({str(store)!r}, trial={failure.trial}{axes})"
+    scenario = replay_call(store, failure.trial, dict(zip(sweep.axes, values, strict=True)))
     method = next(method for method in run.plan.methods if method.name == failure.method)
-    if method.name == CAPACITY:
+    if not method.is_scheme:
         return f"mnnoma.sum_capacity({scenario})"
-    scheme = method.name.replace(":", ".") if method.sources else repr(method.name)
+    scheme = method.name.replace(":", ".") if method.is_own else repr(method.name)
     solver = "" if method.solver == "native" else f", solver={method.solver!r}"
     return f"mnnoma.allocate({scenario}, {scheme}{solver})"

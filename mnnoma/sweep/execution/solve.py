@@ -33,8 +33,8 @@ from mnnoma.sweep.execution.worker import (
     solve_task,
 )
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.store.blocks import blank_records
 from mnnoma.sweep.store.channel_store import ChannelReader
+from mnnoma.sweep.store.records import blank_records
 
 FAILURES_KEPT = 20
 # Dask gives up on a task after it has killed several workers. This many such tasks end the job.
@@ -91,7 +91,7 @@ def _solve_on(client: Client, run: Run, pieces: list[Piece], solver: Solver) -> 
     ):
         for piece, (records, failed) in outcomes:
             if records.size:
-                run.blocks.add(piece.draw, records)
+                run.batches.add(piece.draw, records)
             solving += float(records["seconds"].sum())
             failures += failed[: FAILURES_KEPT - len(failures)]
             bar.update(piece.results)
@@ -123,7 +123,7 @@ def load_tasks(run: Run, pieces: list[Piece]) -> Iterator[Task]:
     for piece in pieces:
         trials, points, _ = piece.todo.shape
         keys = plan.draws[piece.draw].points[piece.first_point : piece.first_point + points]
-        channels = [reader(piece.draw).trial(piece.first_trial + row) for row in range(trials)]
+        channels = [reader(piece.draw).inputs(piece.first_trial + row) for row in range(trials)]
         yield Task(piece, {key: plan.points[key] for key in keys}, plan.methods, channels, VERSION)
 
 

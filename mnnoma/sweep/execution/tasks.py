@@ -1,4 +1,4 @@
-"""Cut the unfinished work into tasks: up to one block of trials, with the points that share it."""
+"""Cut the unfinished work into tasks: up to one batch of trials, with the points that share it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from mnnoma import __version__
 from mnnoma.sweep.execution.costs import expected_seconds
+from mnnoma.sweep.planning.inputs import TrialInputs
 from mnnoma.sweep.planning.plan import Method, Point
-from mnnoma.sweep.planning.revision import REVISION
+from mnnoma.sweep.planning.source import running_source
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.store.blocks import BLOCK_TRIALS
+from mnnoma.sweep.store.batches import BATCH_TRIALS
 
 # Longer tasks are cut, so that a killed worker or a job's time limit costs little.
 TASK_SECONDS = 15
 POINTS_PER_TASK = 16
-VERSION = f"{__version__} (numerics revision {REVISION})"
+VERSION = f"{__version__} (source {running_source()})"
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,13 @@ class Piece:
     first_trial: int
     first_point: int
     todo: NDArray[np.bool_]
+    is_scheme: NDArray[np.bool_]
+    """(method,)"""
 
     @property
     def results(self) -> int:
-        """The sum capacity, which comes last, does not count as a result."""
-        return int(self.todo[..., :-1].sum())
+        """The sum capacity does not count as a result."""
+        return int(self.todo[..., self.is_scheme].sum())
 
     def by_trial(self) -> Iterator["Piece"]:
         for row in np.flatnonzero(self.todo.any(axis=(1, 2))).tolist():
@@ -50,24 +53,26 @@ class Task:
     piece: Piece
     points: dict[str, Point]
     methods: list[Method]
-    channels: list[tuple[NDArray[np.complex128], NDArray[np.int64]]]
-    """The taps and FFT sizes of each trial."""
+    channels: list[TrialInputs]
+    """What was drawn for each trial."""
     version: str
 
 
 def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
     """The work left for one solve job, the costliest draws first so that small tasks end it."""
     plan = run.plan
-    seconds = run.blocks.seconds(plan)
+    seconds = run.batches.seconds(plan)
     expected = expected_seconds(plan, seconds)
     pieces: list[Piece] = []
     for key in sorted(plan.draws, key=lambda key: -expected[key].sum()):
         todo = np.isnan(seconds[key])
-        for trial in range(0, plan.trials, BLOCK_TRIALS):
+        for trial in range(0, plan.trials, BATCH_TRIALS):
             for point in range(0, todo.shape[1], POINTS_PER_TASK):
-                cut = todo[trial : trial + BLOCK_TRIALS, point : point + POINTS_PER_TASK]
+                cut = todo[trial : trial + BATCH_TRIALS, point : point + POINTS_PER_TASK]
                 if cut.any() and run.part_of(key, trial, parts) == part:
-                    pieces += _short_pieces(Piece(key, trial, point, cut), expected[key])
+                    pieces += _short_pieces(
+                        Piece(key, trial, point, cut, plan.is_scheme), expected[key]
+                    )
     return pieces
 
 
@@ -82,7 +87,7 @@ def _short_pieces(piece: Piece, expected: NDArray[np.float64]) -> Iterator[Piece
 
 
 def spread(pieces: list[Piece], workers: int) -> list[Piece]:
-    """Cut blocks into single trials when there are too few to keep the workers level."""
+    """Cut batches into single trials when there are too few to keep the workers level."""
     if len(pieces) >= 4 * workers:
         return pieces
     return [single for piece in pieces for single in piece.by_trial()]

@@ -89,6 +89,8 @@ class Config(Settings):
     """Built-in schemes, or `"my_module:my_scheme"` for a function in a file beside the config."""
     solver: Solver = "native"
     """The solver of Stage 2. `cvxpy` is the slow, literal cross-check."""
+    recompute: bool = False
+    """Compute again the finished results that came from another version of mnnoma's source."""
     system: SystemSettings = SystemSettings()
     """The users, their numerologies and the receiver."""
     channel: ChannelSettings = ChannelSettings()
@@ -158,3 +160,12 @@ class Config(Settings):
                 if not values:
                     raise ValueError(f"{name}: {key} has no values; list at least one")
         return sweeps
+
+
+_MODELS: list[type[Settings]] = [Config, ClusterSettings, *SECTIONS.values()]
+TEXT_KEYS = frozenset(
+    key
+    for model in _MODELS
+    for key, field in model.model_fields.items()
+    if field.annotation in (str, str | None)
+)

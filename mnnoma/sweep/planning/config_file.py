@@ -1,52 +1,40 @@
-"""Read config files as people save them, and lay command-line settings over them."""
+"""Read a config from files and dicts, and lay command-line settings over it."""
 
-import re
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from mnnoma.channel_files.text import decode_text
 from mnnoma.errors import InputError
-from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.config import TEXT_KEYS, Config
+from mnnoma.sweep.planning.yaml_text import parse_yaml
 
 
-class _Loader(yaml.SafeLoader):
-    """YAML in which keys are text and appear once, and numbers are what they look like."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        lines: dict[str, int] = {}
-        for key, _ in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.value == "<<":
-                continue
-            key.tag = "tag:yaml.org,2002:str"
-            line = key.start_mark.line + 1
-            if key.value in lines:
-                raise InputError(
-                    f"duplicate key {key.value!r} on lines {lines[key.value]} and {line}; keep one"
-                )
-            lines[key.value] = line
-        return super().construct_mapping(node, deep)
+def read_config(
+    sources: Sequence[Path | Mapping[str, Any]], overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """The config that files or dicts, and then `overrides` (from --config), describe."""
+    layers = [_plain(s) if isinstance(s, Mapping) else _read_file(s) for s in sources]
+    return Config.checked(_laid_over([*layers, _plain(overrides or {})]))
 
 
-# YAML 1.1 reads 1e3 as text, 010 as eight, 0:30 as thirty and 2025-01-31 as a date.
-_Loader.yaml_implicit_resolvers = {
-    first: [(tag, form) for tag, form in forms if not tag.endswith(("int", "float", "timestamp"))]
-    for first, forms in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-_Loader.add_implicit_resolver("!whole", re.compile(r"[-+]?\d+(_\d+)*$"), "-+0123456789")
-_Loader.add_constructor("!whole", lambda _, node: int(node.value))
-_Loader.add_implicit_resolver(
-    "!real", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), "-+0123456789."
-)
-_Loader.add_constructor("!real", lambda _, node: float(node.value))
+def parse_overrides(entries: Iterable[str]) -> dict[str, Any]:
+    """The KEY=VALUE entries of --config, as typed. Each value is read as it is in a file."""
+    layers = []
+    for entry in entries:
+        key, equals, text = entry.partition("=")
+        if not (equals and key):
+            raise InputError(f"--config: expected KEY=VALUE, such as trials=10, found {entry!r}")
+        # The shell has made one word of a folder's name, in which # and : are not YAML's.
+        as_typed = key in TEXT_KEYS and not text.startswith(("[", "'", '"'))
+        layers.append({key: text if as_typed else parse_yaml(text, f"--config {key}", key)})
+    return _laid_over(layers)
 
 
-def read_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
-    """The config that `files` and then `overrides` (Snakemake's --config) describe."""
+def _laid_over(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for layer in (*map(_read_yaml, files), overrides or {}):
+    for layer in layers:
         for key, value in layer.items():
             # `sweeps` is replaced whole: whoever names sweeps wants no others.
             if key in ("system", "channel", "cluster"):
@@ -54,26 +42,27 @@ def read_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
                 if isinstance(value, Mapping) and isinstance(values.get(key), Mapping):
                     value = {**values[key], **value}
             values[key] = value
-    return Config.checked(values)
+    return values
 
 
-def _read_yaml(file: Path) -> Mapping[str, Any]:
+def _read_file(file: Path) -> Mapping[str, Any]:
     try:
-        text = decode_text(file.read_bytes(), str(file))
+        content = file.read_bytes()
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}; `mnnoma init` writes a config") from None
-    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
-    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
-    try:
-        values = yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(
-            f"{file}{line}: not valid YAML ({error.problem}); "
-            "indent with spaces, and close every bracket and quote"
-        ) from None
-    except (InputError, yaml.YAMLError) as error:
-        raise InputError(f"{file}: {error}") from None
+    # A legacy code page does no harm in a comment. The parser refuses it anywhere else.
+    values = parse_yaml(decode_text(content, str(file), errors="replace"), str(file))
     if not isinstance(values, Mapping | None):
         raise InputError(f"{file}: expected lines such as `trials: 10`, found {values!r:.60}")
     return values or {}
+
+
+def _plain(value: Any) -> Any:
+    """Python's paths, ranges and arrays, as a file would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") and not callable(value) else value

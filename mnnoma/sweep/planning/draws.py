@@ -17,9 +17,12 @@ from mnnoma.errors import InputError
 from mnnoma.model.cell import draw_amplitude
 from mnnoma.model.channel_settings import ChannelSettings, FileOptions
 from mnnoma.model.channels import profile
+from mnnoma.sweep.planning.keys import hashed_settings
 
 _FADING, _PLACE, _NUMEROLOGY = range(3)
 _PLAUSIBLE_ENERGY_DB = 30
+# Format 1 moved each tap of a file at another rate to the nearest sample, which distorts the band.
+_RESAMPLING_REVISION = 2
 
 
 def draw_taps(
@@ -68,12 +71,14 @@ def draw_fft_sizes(
     return sizes[np.argsort(np.argsort(lots))]
 
 
-def channel_identity(channel: ChannelSettings) -> dict[str, Any]:
+def channel_identity(channel: ChannelSettings, sample_rate_hz: float) -> dict[str, Any]:
     """All of `channel` that decides the taps, with a file's content in place of its path."""
     channel.check_complete()
-    identity = channel.in_effect()
+    identity = hashed_settings(channel.in_effect(), ChannelSettings)
     if "path" in identity:
         identity["content"] = content_digest(Path(identity.pop("path")))
+        if channel.file_sample_rate_hz not in (None, sample_rate_hz):
+            identity["resampling"] = _RESAMPLING_REVISION
     return identity
 
 
@@ -87,6 +92,7 @@ def check_channel(
     if channel.model != "file":
         profile(channel, sample_rate_hz)
         return
+    channel.check_complete()
     file = _file(channel, sample_rate_hz)
     file.check_holds(range(trials), users)
     if channel.normalize == "auto" and abs(file.energy_db) > _PLAUSIBLE_ENERGY_DB:
@@ -112,7 +118,7 @@ def _stream(seed: int, trial: int, user: int, purpose: int) -> np.random.Generat
 
 
 def _file(channel: ChannelSettings, sample_rate_hz: float) -> ChannelFile:
-    content = channel_identity(channel)["content"]
+    content = content_digest(Path(str(channel.path)))
     options = FileOptions(**{key: getattr(channel, key) for key in FileOptions.model_fields})
     return _load_once(Path(str(channel.path)), content, options, sample_rate_hz)
 

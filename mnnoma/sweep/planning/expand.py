@@ -11,9 +11,10 @@ from mnnoma.model.limits import check_size
 from mnnoma.model.settings import LinkSettings
 from mnnoma.sweep.planning.config import SECTION_OF, SECTIONS, Config, SystemSettings
 from mnnoma.sweep.planning.draws import channel_identity, check_channel, users_per_size
-from mnnoma.sweep.planning.own_schemes import read_sources
-from mnnoma.sweep.planning.plan import CAPACITY, Draw, Method, Plan, Point, Sweep, digest
-from mnnoma.sweep.planning.revision import REVISION
+from mnnoma.sweep.planning.keys import MODEL_REVISION, digest, hashed_settings
+from mnnoma.sweep.planning.methods import plan_methods
+from mnnoma.sweep.planning.plan import Draw, Plan, Point, Sweep
+from mnnoma.sweep.planning.source import source_digest
 
 MAX_POINTS = 2_000
 MAX_RATES = 100_000_000
@@ -27,9 +28,9 @@ def make_plan(config: Config, folder: Path) -> Plan:
             f"sweeps: found {points:,} points, and the limit is {MAX_POINTS:,}; "
             "list fewer values, or split the grid over several configs"
         )
-    methods = [_method(scheme, config.solver, folder) for scheme in config.schemes]
-    resolved = config.model_dump(mode="json", exclude={"output", "cluster", "sweeps"})
-    plan = Plan(resolved, config.cluster, {}, {}, [*methods, Method(CAPACITY, CAPACITY)], {})
+    resolved = config.model_dump(mode="json", exclude={"output", "recompute", "cluster", "sweeps"})
+    methods = plan_methods(config, folder)
+    plan = Plan(resolved, config.cluster, {}, {}, methods, {}, source_digest(), config.recompute)
     grids = {name: _grid(config, name) for name in config.sweeps}
     _check_cube_size(config, [[system for system, _ in grid] for _, grid in grids.values()])
     refuse_unused(channel for _, grid in grids.values() for _, channel in grid)
@@ -43,16 +44,6 @@ def make_plan(config: Config, folder: Path) -> Plan:
             keys.append(_add_point(plan, system, _add_draw(plan, system, channel, identities)))
         plan.sweeps[name] = Sweep(axes, keys)
     return plan
-
-
-def _method(scheme: str, solver: str, folder: Path) -> Method:
-    if ":" in scheme:
-        sources = read_sources(scheme, folder)
-        texts = {module: source.text for module, source in sources.items()}
-        return Method(scheme, digest(scheme, texts), sources=sources)
-    if scheme in ("stage1", "iwf_greedy", "oma"):
-        solver = "native"  # they have no Stage 2, so another solver leaves them valid
-    return Method(scheme, digest(scheme, solver), solver)
 
 
 def _grid(config: Config, sweep: str) -> tuple[dict[str, list[Any]], list[tuple[Any, Any]]]:
@@ -107,8 +98,8 @@ def _add_draw(
         except InputError as error:
             raise InputError(f"system.users and system.fft_sizes: {error}") from None
         check_channel(channel, trials=plan.trials, users=system.users, sample_rate_hz=rate)
-        identities[known] = digest(channel_identity(channel))
-    key = digest(REVISION, plan.config["seed"], identities[known], sizes, counts, rate)
+        identities[known] = digest(channel_identity(channel, rate))
+    key = digest(MODEL_REVISION, plan.config["seed"], identities[known], sizes, counts, rate)
     subcarriers = sum(size * n for size, n in zip(sizes, counts, strict=True))
     draw = Draw(settings, identities[known], system.users, sizes, shares, rate, subcarriers)
     plan.draws.setdefault(key, draw)
@@ -119,7 +110,7 @@ def _add_point(plan: Plan, system: SystemSettings, draw: str) -> str:
     link = system.model_dump(mode="json", include=set(LinkSettings.model_fields))
     if isinstance(link["min_rate"], list) and len(set(link["min_rate"])) == 1:
         link["min_rate"] = link["min_rate"][0]
-    key = digest(draw, link)
+    key = digest(draw, hashed_settings(link, LinkSettings))
     if key not in plan.points:
         plan.points[key] = Point(draw, link, list(system.fft_sizes))
         plan.draws[draw].points.append(key)

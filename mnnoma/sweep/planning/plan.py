@@ -1,22 +1,17 @@
 """What a config asks for, resolved to plain data and keyed by all that decides each value."""
 
-import hashlib
-import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mnnoma import __version__
 from mnnoma.sweep.planning.config import ClusterSettings
+from mnnoma.sweep.planning.keys import digest
 from mnnoma.sweep.planning.own_schemes import Source
 
 CAPACITY = "sum_capacity"
-
-
-def digest(*parts: Any) -> str:
-    """A 96-bit hash of JSON-able values."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
 
 @dataclass(frozen=True)
@@ -28,16 +23,6 @@ class Point:
     link: dict[str, Any]
     """Every field of LinkSettings. A list under `min_rate` is aligned with `fft_sizes`."""
     fft_sizes: list[int]
-
-    def keywords(self, user_fft_sizes: NDArray[np.int64]) -> dict[str, Any]:
-        """The keywords of Scenario, for a trial whose users have these FFT sizes."""
-        link = dict(self.link)
-        if isinstance(link["min_rate"], list):
-            floors = dict(zip(self.fft_sizes, link["min_rate"], strict=True))
-            link["min_rate"] = tuple(floors[size] for size in user_fft_sizes)
-        # The sample rate stays the system's when nobody uses its largest size.
-        link["base_spacing_khz"] *= max(self.fft_sizes) // int(user_fft_sizes.max())
-        return link
 
 
 @dataclass(frozen=True)
@@ -64,6 +49,19 @@ class Method:
     key: str
     solver: str = "native"
     sources: dict[str, Source] = field(default_factory=dict)
+    """Of a user's scheme in a file: the modules that make it."""
+
+    @property
+    def is_scheme(self) -> bool:
+        return self.name != CAPACITY
+
+    @property
+    def is_own(self) -> bool:
+        return bool(self.sources)
+
+
+def result_key(point: str, method: Method) -> bytes:
+    return digest(point, method.key).encode()
 
 
 @dataclass(frozen=True)
@@ -71,6 +69,7 @@ class Sweep:
     axes: dict[str, list[Any]]
     points: list[str]
     """Keys of the grid's points, the last axis varying fastest."""
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -81,8 +80,33 @@ class Plan:
     draws: dict[str, Draw]
     points: dict[str, Point]
     methods: list[Method]
-    """The schemes in the config's order, and last the sum capacity."""
+    """The schemes in the config's order, and the sum capacity."""
     sweeps: dict[str, Sweep]
+    source: str
+    """The digest of the numerics' source when the plan was made."""
+    recompute: bool
+    """Whether results from any other source count as unfinished."""
+
+    @property
+    def key(self) -> str:
+        """A hash of all that decides the cubes."""
+        sweeps = [(name, list(sweep.axes), asdict(sweep)) for name, sweep in self.sweeps.items()]
+        methods = [method.key for method in self.methods]
+        return digest(__version__, self.source, self.config, sweeps, methods)
+
+    @property
+    def schemes(self) -> list[Method]:
+        return [method for method in self.methods if method.is_scheme]
+
+    @property
+    def is_scheme(self) -> NDArray[np.bool_]:
+        """A mask over `methods`. Only the schemes' results are counted in messages."""
+        return np.array([method.is_scheme for method in self.methods])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should read before the solving starts."""
+        return list(dict.fromkeys(text for s in self.sweeps.values() for text in s.warnings))
 
     @property
     def trials(self) -> int:
@@ -91,4 +115,4 @@ class Plan:
     def result_keys(self, draw: str) -> list[list[bytes]]:
         """The key of each result in a trial of `draw`, by (point, method)."""
         points = self.draws[draw].points
-        return [[digest(point, method.key).encode() for method in self.methods] for point in points]
+        return [[result_key(point, method) for method in self.methods] for point in points]

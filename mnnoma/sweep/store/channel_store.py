@@ -18,8 +18,10 @@ from mnnoma.sweep.planning.draws import (
     draw_taps,
     energy_beyond_prefix,
 )
-from mnnoma.sweep.planning.plan import Draw, Plan, digest
-from mnnoma.sweep.store.blocks import BLOCK_TRIALS
+from mnnoma.sweep.planning.inputs import TrialInputs
+from mnnoma.sweep.planning.keys import digest
+from mnnoma.sweep.planning.plan import Draw, Plan
+from mnnoma.sweep.store.batches import BATCH_TRIALS
 
 CHUNK_BYTES = 8_000_000
 
@@ -44,7 +46,7 @@ def _write_draw(plan: Plan, draw: Draw, group: zarr.Group) -> float:
     channel = ChannelSettings.checked(draw.channel, "channel")
     keys = {"seed": plan.config["seed"], "users": draw.users}
     first = draw_taps(channel, trials=[0], sample_rate_hz=draw.sample_rate_hz, **keys)[0]
-    chunk = min(plan.trials, max(1, CHUNK_BYTES // first.nbytes // BLOCK_TRIALS) * BLOCK_TRIALS)
+    chunk = min(plan.trials, max(1, CHUNK_BYTES // first.nbytes // BATCH_TRIALS) * BATCH_TRIALS)
 
     def create(name: str, shape: tuple[int, ...], dtype: str, fill: complex) -> Any:
         return group.create_array(
@@ -71,7 +73,7 @@ def _write_draw(plan: Plan, draw: Draw, group: zarr.Group) -> float:
         for fraction in beyond:
             prefixes = prefix_lengths(sizes.ravel(), fraction).reshape(sizes.shape)
             beyond[fraction] += energy_beyond_prefix(taps, prefixes) * len(trials) / plan.trials
-    if digest(channel_identity(channel)) != draw.identity:
+    if digest(channel_identity(channel, draw.sample_rate_hz)) != draw.identity:
         raise InputError(f"channel.path: {channel.path} changed while it was read; run again")
     return max(beyond.values(), default=0.0)
 
@@ -89,6 +91,9 @@ class ChannelReader:
         chunk, row = divmod(trial, self._arrays[0].chunks[0])
         taps, sizes = self._chunk(chunk)
         return taps[row].copy(), sizes[row].copy()
+
+    def inputs(self, trial: int) -> TrialInputs:
+        return TrialInputs(*self.trial(trial))
 
     def fft_sizes(self) -> NDArray[np.int64]:
         """Every trial's FFT sizes, as (trial, user)."""

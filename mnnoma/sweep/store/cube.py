@@ -1,6 +1,7 @@
 """The `cube` job, the only writer of cubes: assemble them aside, then move them into place."""
 
 import json
+import logging
 import platform
 import shutil
 import warnings
@@ -12,21 +13,25 @@ import numpy as np
 import xarray as xr
 import zarr
 
+from mnnoma.allocation.names import REVISIONS
 from mnnoma.sweep.execution.failures import FAILED, report_failures
-from mnnoma.sweep.planning.revision import REVISION
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.store.blocks import Records
 from mnnoma.sweep.store.channel_store import ChannelReader
-from mnnoma.sweep.store.labels import VARIABLES, axis_labels
+from mnnoma.sweep.store.earlier import move_aside
+from mnnoma.sweep.store.labels import axis_labels
+from mnnoma.sweep.store.records import CAPACITY_FIELD, Records
 from mnnoma.sweep.store.replay import FORMAT_VERSION, write_replay
+from mnnoma.sweep.store.variables import VARIABLES, outputs
 
 PACKAGES = ("mnnoma", "numpy", "scipy", "numba", "cvxpy", "xarray", "zarr", "distributed")
 CHUNK_VALUES = 4_000_000
 
+log = logging.getLogger(__name__)
 
-def write_cubes(run: Run) -> None:
-    """Replace every cube, or raise and replace none."""
-    tables = {draw: run.blocks.gather(run.plan, draw) for draw in run.plan.draws}
+
+def write_cubes(run: Run) -> list[str]:
+    """Replace every cube, or raise and replace none. Returns where older cubes were moved."""
+    tables = {draw: run.batches.gather(run.plan, draw) for draw in run.plan.draws}
     shutil.rmtree(run.output / FAILED, ignore_errors=True)
     if missing := sum(int(np.isnan(table["seconds"]).sum()) for table in tables.values()):
         raise report_failures(run, missing)
@@ -36,6 +41,11 @@ def write_cubes(run: Run) -> None:
         folder.mkdir()
     for name, cube in run.cubes.items():
         _save(run, name, _dataset(run, name, tables), drafts / cube.name)
+    notes = []
+    for cube in run.cubes.values():
+        if place := move_aside(cube, drafts / cube.name):
+            notes.append(f"{cube} held results that the new cube does not; they are in {place}.")
+            log.warning(notes[-1])
     seconds = sum(float(table["seconds"].sum()) for table in tables.values())
     usage = json.dumps({"core_hours": seconds / 3600}) + "\n"
     (drafts / run.usage.name).write_text(usage)
@@ -45,19 +55,22 @@ def write_cubes(run: Run) -> None:
         (drafts / product.name).rename(product)
     shutil.rmtree(replaced)
     run.published.write_text(usage)
+    return notes
 
 
 def _dataset(run: Run, name: str, tables: dict[str, Records]) -> xr.Dataset:
     plan, sweep = run.plan, run.plan.sweeps[name]
-    schemes = [method.name for method in plan.methods[:-1]]
+    schemes = [method.name for method in plan.schemes]
     users = max(plan.draws[plan.points[key].draw].users for key in sweep.points)
     coords = {"scheme": schemes, **sweep.axes, "trial": range(plan.trials), "user": range(users)}
     cube = xr.Dataset(coords={dim: _coordinate(list(values)) for dim, values in coords.items()})
-    for variable, (dims, dtype, _, _) in VARIABLES.items():
-        dims = tuple(axis for dim in dims for axis in (sweep.axes if dim == "*" else [dim]))
-        shape = [cube.sizes[dim] for dim in dims]
-        cube[variable] = dims, np.full(shape, np.nan if dtype is float else 0, dtype)
-    arrays = {variable: cube[variable].to_numpy() for variable in VARIABLES}
+    for key, variable in VARIABLES.items():
+        dims = [axis for dim in variable.dims for axis in (sweep.axes if dim == "*" else [dim])]
+        blank: np.ndarray = np.full(
+            [cube.sizes[dim] for dim in dims], variable.blank, variable.dtype
+        )
+        cube[key] = dims, blank, {"units": variable.units, "long_name": variable.long_name}
+    arrays = {key: cube[key].to_numpy() for key in VARIABLES}
     draws = {plan.points[key].draw for key in sweep.points}
     fft_sizes = {draw: ChannelReader(run.channels / draw).fft_sizes() for draw in draws}
 
@@ -65,20 +78,16 @@ def _dataset(run: Run, name: str, tables: dict[str, Records]) -> xr.Dataset:
         point = plan.points[key]
         draw, sizes = plan.draws[point.draw], fft_sizes[point.draw]
         records = tables[point.draw][:, draw.points.index(key)].T  # (method, trial)
-        results, present = records[:-1], slice(draw.users)
-        for variable in ("spectral_efficiency", "fairness", "floor_met", "converged", "iterations"):
-            arrays[variable][:, *at] = results[variable]
-        position = results["decode_position"]
-        arrays["rate"][:, *at, :, present] = results["rate"]
-        arrays["decode_position"][:, *at, :, present] = np.where(position < 0, np.nan, position)
-        arrays["sum_capacity"][*at, :] = records[-1]["spectral_efficiency"]
+        results, present = records[plan.is_scheme], slice(draw.users)
+        for output, variable in outputs().items():
+            users_there = [present] if "user" in variable.dims else []
+            arrays[output][:, *at, :, *users_there] = results[output]
+        arrays["sum_capacity"][*at, :] = records[~plan.is_scheme][0][CAPACITY_FIELD]
         arrays["fft_size"][*at, :, present] = sizes
         floors = np.broadcast_to(point.link["min_rate"], len(point.fft_sizes))
         floor = (sizes[..., None] == point.fft_sizes) @ floors
         arrays["rate_floor"][*at, :, present] = floor
 
-    for variable, (_, _, units, long_name) in VARIABLES.items():
-        cube[variable].attrs = {"units": units, "long_name": long_name}
     for dim in coords:
         cube[dim].attrs = axis_labels(dim)
     versions = {package: version(package) for package in PACKAGES}
@@ -87,7 +96,7 @@ def _dataset(run: Run, name: str, tables: dict[str, Records]) -> xr.Dataset:
         sweep=name,
         config=json.dumps({**plan.config, "sweeps": {name: sweep.axes}}),
         versions=json.dumps({**versions, "python": platform.python_version()}),
-        numerics_revision=REVISION,
+        numerics_revision=max(REVISIONS.values()),
     )
 
 

@@ -1,18 +1,4 @@
-"""The variables of a cube, and the units and names of its axes."""
-
-# name: dimensions ("*" stands for the sweep's axes), type, units, long_name
-VARIABLES: dict[str, tuple[tuple[str, ...], type, str, str]] = {
-    "rate": (("scheme", "*", "trial", "user"), float, "bit/s/Hz", "User rate"),
-    "decode_position": (("scheme", "*", "trial", "user"), float, "1", "Decoding position"),
-    "spectral_efficiency": (("scheme", "*", "trial"), float, "bit/s/Hz", "Spectral efficiency"),
-    "fairness": (("scheme", "*", "trial"), float, "1", "Jain's fairness index"),
-    "floor_met": (("scheme", "*", "trial"), bool, "1", "Every user has its minimum rate"),
-    "converged": (("scheme", "*", "trial"), bool, "1", "The solver converged"),
-    "iterations": (("scheme", "*", "trial"), int, "1", "Solver iterations"),
-    "fft_size": (("*", "trial", "user"), float, "1", "FFT size"),
-    "rate_floor": (("*", "trial", "user"), float, "bit/s/Hz", "Minimum rate"),
-    "sum_capacity": (("*", "trial"), float, "bit/s/Hz", "Single-numerology sum capacity"),
-}
+"""The units and names of a cube's axes."""
 
 _UNIT_OF_SUFFIX = {"db": "dB", "hz": "Hz", "khz": "kHz", "mhz": "MHz", "ns": "ns", "m": "m"}
 _SPECIAL = {

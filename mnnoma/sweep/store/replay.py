@@ -1,6 +1,7 @@
 """The scenario behind any cell of a cube, from the cube's own `replay` group."""
 
 import shutil
+from collections.abc import Mapping
 from dataclasses import asdict
 from math import isclose
 from numbers import Real
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import zarr
 
-import mnnoma
 from mnnoma.errors import InputError
 from mnnoma.sweep.planning.plan import Plan, Point
 from mnnoma.sweep.store.channel_store import ChannelReader
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mnnoma.model.scenario import Scenario
 
 FORMAT_VERSION = 1
+READABLE_FORMATS = (1, 2)
 
 
 def write_replay(plan: Plan, name: str, channels: Path, cube: Path) -> None:
@@ -57,8 +58,16 @@ def replay(cube: str | PathLike[str], trial: int, **axes: Any) -> "Scenario":
     if not isinstance(trial, int) or not 0 <= trial < index["trials"]:
         raise InputError(f"trial: {cube} has trials 0 to {index['trials'] - 1}, found {trial!r}")
     point = Point(**index["points"][place])
-    taps, sizes = ChannelReader(cube / "replay" / point.draw).trial(trial)
-    return mnnoma.Scenario(taps, sizes, **point.keywords(sizes))
+    return ChannelReader(cube / "replay" / point.draw).inputs(trial).scenario(point)
+
+
+def replay_call(cube: Path, trial: int, axes: Mapping[str, Any]) -> str:
+    """The text of the call that replays a cell."""
+    keywords = "".join(
+        f", {axis}={value!r}" if axis.isidentifier() else f", **{ {axis: value}!r}"
+        for axis, value in axes.items()
+    )
+    return f"mnnoma.replay({str(cube)!r}, trial={trial}{keywords})"
 
 
 def _read_index(cube: Path) -> dict[str, Any]:
@@ -67,7 +76,7 @@ def _read_index(cube: Path) -> dict[str, Any]:
         version, index = root.attrs["format_version"], root.get("replay")
     except (OSError, ValueError, KeyError):
         raise InputError(f"{cube} is not a cube; give a path such as results/snr.zarr") from None
-    if version != FORMAT_VERSION:
+    if version not in READABLE_FORMATS:
         raise InputError(f"{cube} has format version {version}; upgrade mnnoma to replay it")
     if index is None:
         raise InputError(f"{cube} was saved without its channels; replay the original cube")
