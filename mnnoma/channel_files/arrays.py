@@ -1,94 +1,268 @@
-"""One array of taps from a file: which variable, how large, and which axis is which."""
+"""The channels in a file of arrays: which variables they are in, and what those hold."""
 
-import math
 from pathlib import Path
 
 import numpy as np
 
-from mnnoma.channel_files.containers import OPENERS, Variable, open_variables
+from mnnoma.channel_files import companions, doubts
+from mnnoma.channel_files.axes import (
+    Roles,
+    arranged,
+    labels_of,
+    roles_of,
+    roles_of_delays,
+    value_axis,
+)
+from mnnoma.channel_files.containers import open_variables
+from mnnoma.channel_files.links import SECONDS, Paths, Samples, check_values, from_polar
+from mnnoma.channel_files.variable import Variable
 from mnnoma.errors import InputError
+from mnnoma.model.channel_settings import FileOptions
 from mnnoma.model.validation import nearest
 
-ARRAY_SUFFIXES = tuple(OPENERS)
-MAX_VALUES = 2**26  # 1 GiB of complex numbers
-_AXES = ("trial", "user", "tap")
+_ONLY_FOR = {
+    "file_sample_rate_hz": "tap",
+    "file_spacing_khz": "subcarrier",
+    "delay_variable": "path",
+    "delay_unit": "path",
+}
+_NEEDS = {
+    "subcarrier": ("file_spacing_khz", "a frequency response needs its subcarriers' spacing"),
+    "path": ("delay_variable", "the gains of paths need their delays, from the same file"),
+}
 
 
-def read_array(path: Path, variable: str | None, axes: str | None) -> np.ndarray:
-    """Finite complex taps (trial, user, tap). The size is checked before any value is read."""
+def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths | Samples:
+    """Each array's size is checked before any of its values is read."""
+    holds = value_axis(options)
     with open_variables(path) as variables:
-        name = _choose(path, variables, variable)
-        found, source = variables[name], f"{path}, variable {name!r}" if name else str(path)
-        if not found.numeric:
+        names = _gain_names(path, variables, options)
+        source = f"{path}, variable {','.join(names)!r}" if names[0] else str(path)
+        found = [checked(path, name, variables) for name in names]
+        roles = roles_of(source, found[0], options)
+        _check_options(path, options, holds)
+        if len(found) > 1 and (found[0].shape != found[1].shape or "part" in roles):
             raise InputError(
-                f"{source}: it holds {found.kind}, not numbers; save one plain numeric array "
-                "(objects are never unpickled)"
+                f"{source}: two variables are the two parts of the gains, so they need one shape "
+                f"and no axis `part`; found {found[0].shape} and {found[1].shape}"
             )
-        check_values(source, found.shape)
-        names = _axis_names(source, found, axes)
-        values = found.read()
-    # Adds a single trial, or the last axis of length 1 that MATLAB drops.
-    values = values.reshape(values.shape + (1,) * (3 - values.ndim))
-    order = [names.index(axis) if axis in names else 2 for axis in _AXES]
-    taps = np.array(values.transpose(order), complex, order="C")
-    if not (finite := np.isfinite(taps)).all():
-        trial, user, tap = np.unravel_index(finite.argmin(), taps.shape)
+        stored = [variable.read() for variable in found]
+        parts = [p for one in stored for p in np.moveaxis(arranged(one, roles, holds), 3, 0)]
+        gain = _joined(source, parts, options, warnings)
+        if len(parts) == 1 and not parts[0].imag.any():
+            warnings += _of_unused_part(source, names[0], variables, stored[0], roles)
+        if holds == "path":
+            delay = _delays(path, variables, options, found[0].shape, roles)
+            return _paths(source, gain, delay, options, warnings)
+
+        _refuse(source, ~np.isfinite(gain), holds, "NaN, infinite or missing value")
+        _check_not_zero(source, gain, holds)
+        samples = Samples(holds, gain)
+        suspected = doubts.of_samples(source, samples)
+        if holds == "tap":
+            suspected = suspected or _of_labels(source, found[0], roles)
+            suspected += _of_unused_delays(source, names[0], variables, roles, options)
+        warnings += suspected
+        return samples
+
+
+def checked(path: Path, name: str, variables: dict[str, Variable]) -> Variable:
+    """The variable, if it is numbers that fit in memory."""
+    found, source = variables[name], f"{path}, variable {name!r}" if name else str(path)
+    if not found.numeric:
         raise InputError(
-            f"{source}: NaN, infinite or missing value at trial {trial}, user {user}, tap {tap} "
-            f"(counting from 0), {(~finite).sum()} in all; write 0 where there is no path"
+            f"{source}: it holds {found.kind}, not numbers; save plain numeric arrays, in MATLAB "
+            "by joining the parts with cat (objects are never unpickled)"
         )
-    return taps
+    check_values(source, found.shape)
+    return found
 
 
-def check_values(source: object, shape: tuple[int, ...]) -> None:
-    """Refuse an array that is empty or too large to hold."""
-    count = math.prod(map(int, shape))
-    shown = " x ".join(map(str, shape))
-    if count == 0:
-        raise InputError(f"{source}: the array of shape {shown} is empty; save it again")
-    if count > MAX_VALUES:
-        raise InputError(
-            f"{source}: {shown} taps are too large an array: they need {count * 16 / 2**30:,.1f} "
-            f"GiB and the limit is {MAX_VALUES * 16 / 2**30:g} GiB; save fewer trials or taps"
-        )
-
-
-def _choose(path: Path, variables: dict[str, Variable], wanted: str | None) -> str:
-    if wanted is not None:
-        if "" in variables:
-            raise InputError(f"{path}: it holds one array without a name; remove `variable`")
-        if variables and wanted.strip("/") not in variables:
-            raise InputError(f"{path}: no variable {wanted!r}; {nearest(wanted, variables)}")
-    if not variables:
-        raise InputError(f"{path}: it holds no array; save the taps as (trial, user, tap)")
-    if wanted is not None:
-        return wanted.strip("/")
-    # Scalars and vectors saved beside the taps, such as a sample rate, are no candidates.
-    candidates = [
+def candidates(variables: dict[str, Variable]) -> list[str]:
+    """The arrays that may be the channels: not scalars and vectors, such as a sample rate."""
+    arrays = [
         name
         for name, found in variables.items()
         if found.numeric and (len(found.shape) > 2 or sum(n > 1 for n in found.shape) == 2)
-    ] or list(variables)
-    if len(candidates) > 1:
-        listed = ", ".join(f"{name!r} {variables[name].shape}" for name in candidates[:20])
-        raise InputError(f"{path}: ambiguous which array holds the taps: {listed}; set `variable`")
-    return candidates[0]
+    ]
+    return [name for name in arrays if not variables[name].secondary] or arrays or list(variables)
 
 
-def _axis_names(source: str, found: Variable, axes: str | None) -> tuple[str, ...]:
-    labels = tuple(label.lower().removesuffix("s") for label in found.labels)
-    if axes is not None:
-        names = tuple(axes.split(","))
-    else:
-        names = labels if sorted(labels) == sorted(_AXES) else _AXES
-    if len(names) != len(found.shape) and not (found.matlab and axes and len(found.shape) == 2):
+def find(path: Path, wanted: str, variables: dict[str, Variable], key: str) -> str:
+    """The file's name for the variable that option `key` asks for."""
+    if "" in variables:
         raise InputError(
-            f"{source}: its shape {found.shape} does not fit the axes {','.join(names)}; save one "
-            "antenna's taps with three axes, or set `axes` (user,tap for a single trial)"
+            f"{path}: it holds one array without a name; remove `{key}`, or save the arrays "
+            "together as .npz or .mat"
         )
-    if any(label in _AXES and label != name for label, name in zip(labels, names, strict=False)):
+    for name in (wanted.strip("/"), wanted.strip(" /").replace(".", "/")):
+        if name in variables:
+            return name
+    if fields := [name for name in variables if name.startswith(wanted.strip("/") + "/")]:
+        raise InputError(f"{path}: {wanted!r} is no array; set `{key}` to one of {fields[:20]}")
+    raise InputError(f"{path}: no variable {wanted!r}; {nearest(wanted, variables)}")
+
+
+def _gain_names(path: Path, variables: dict[str, Variable], options: FileOptions) -> list[str]:
+    if not variables:
+        raise InputError(f"{path}: it holds no array; save the taps as (trial, user, tap)")
+    if options.variable is not None:
+        whole = options.variable.strip("/") in variables
+        wanted = [options.variable] if whole else options.variable.split(",", 1)
+        return [find(path, name, variables, "variable") for name in wanted]
+    others = dict(variables)
+    if options.delay_variable and len(others) > 1:
+        del others[find(path, options.delay_variable, variables, "delay_variable")]
+    if len(names := candidates(others)) > 1:
+        listed = ", ".join(f"{name!r} {variables[name].shape}" for name in names[:20])
         raise InputError(
-            f"{source}: the file calls its axes {','.join(found.labels)}, which is not "
-            f"{','.join(names)}; set `axes` to match"
+            f"{path}: ambiguous which array holds the channels: {listed}; set `variable`, and "
+            "`delay_variable` if one holds delays. `mnnoma inspect` proposes the options"
         )
     return names
+
+
+def _check_options(path: Path, options: FileOptions, holds: str) -> None:
+    for key, axis in _ONLY_FOR.items():
+        if getattr(options, key) is not None and axis != holds:
+            raise InputError(
+                f"{path}: `{key}` has no effect on an axis `{holds}`; remove it, or call that axis "
+                f"`{axis}` in `axes`"
+            )
+    if holds in _NEEDS and getattr(options, _NEEDS[holds][0]) is None:
+        raise InputError(f"{path}: {_NEEDS[holds][1]}; set `{_NEEDS[holds][0]}`")
+
+
+def _joined(
+    source: str, parts: list[np.ndarray], options: FileOptions, warnings: list[str]
+) -> np.ndarray:
+    """Complex gains from one array, from real and imaginary parts, or from sizes and phases."""
+    polar = options.gain_unit == "db" or options.phase_unit is not None
+    if (polar or len(parts) > 1) and any(part.imag.any() for part in parts):
+        raise InputError(
+            f"{source}: its values are complex already; remove "
+            + ("`gain_unit` and `phase_unit`" if polar else "the second variable or `part`")
+        )
+    if options.phase_unit is not None and len(parts) == 1:
+        raise InputError(f"{source}: `phase_unit` needs the phases; name them second in `variable`")
+    if options.gain_unit is None and not parts[0].imag.any():
+        warnings += doubts.of_real_gains(source, parts[0].real)
+    gain = np.array(parts[0], complex, order="C")
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
+        if options.gain_unit == "db":
+            gain.real = 10 ** (gain.real / 20)
+        if len(parts) == 1:
+            return gain
+        if not polar:
+            gain.imag = parts[1].real
+            return gain
+        phase = np.where(gain == 0, 0, parts[1].real).astype(float)
+        if options.phase_unit is None and np.isfinite(phase).any():
+            warnings += doubts.of_phases(source, phase, "rad")
+        return from_polar(gain, phase, options.phase_unit or "rad")
+
+
+def _delays(
+    path: Path,
+    variables: dict[str, Variable],
+    options: FileOptions,
+    gain_shape: tuple[int, ...],
+    gain_roles: Roles,
+) -> np.ndarray:
+    """In the file's unit, to be broadcast to (trial, user, path)."""
+    assert options.delay_variable is not None
+    name = find(path, options.delay_variable, variables, "delay_variable")
+    found, source = checked(path, name, variables), f"{path}, variable {name!r}"
+    roles = roles_of_delays(source, found.shape, gain_shape, gain_roles)
+    delay = arranged(found.read(), roles, "path")[..., 0]
+    if delay.imag.any():
+        raise InputError(f"{source}: its values are complex, not delays; check `delay_variable`")
+    return delay.real.astype(float)
+
+
+def _paths(
+    source: str, gain: np.ndarray, delay: np.ndarray, options: FileOptions, warnings: list[str]
+) -> Paths:
+    """A gain of 0 or NaN is padding, whatever its delay."""
+    delay = np.broadcast_to(delay, gain.shape)
+    gain[np.isnan(gain)] = 0
+    _refuse(source, np.isinf(gain), "path", "infinite gain")
+    lacking = ~np.isfinite(delay) | ((delay == -1) & (options.delay_unit in (None, "s")))
+    _refuse(source, lacking & (gain != 0), "path", "a gain without a delay")
+    _check_not_zero(source, gain, "path")
+    trial, user, _ = at = np.nonzero(gain)
+    delay_s = delay[at] * SECONDS[options.delay_unit or "s"]
+    if options.delay_unit != "s":
+        warnings += doubts.of_delays(source, delay_s)
+    return Paths(np.full(len(gain), gain.shape[1]), trial, user, delay_s, gain[at])
+
+
+def _refuse(source: str, bad: np.ndarray, holds: str, what: str) -> None:
+    if bad.any():
+        trial, user, entry = np.unravel_index(bad.argmax(), bad.shape)
+        raise InputError(
+            f"{source}: {what} at trial {trial}, user {user}, {holds} {entry} (counting from 0), "
+            f"{bad.sum()} in all; write a gain of 0 where there is none"
+        )
+
+
+def _check_not_zero(source: str, gain: np.ndarray, holds: str) -> None:
+    if not gain.any():
+        raise InputError(
+            f"{source}: every {holds} is zero; check `variable` and how it was written"
+        )
+
+
+def _of_unused_part(
+    source: str, name: str, variables: dict[str, Variable], stored: np.ndarray, roles: Roles
+) -> list[str]:
+    start = f"{source}: the values are all real"
+    if pair := companions.parts_of(name, variables):
+        return [
+            f"{start}, and {pair[pair[0] == name]!r} lies unused beside them. If they are the real "
+            f"and the imaginary part, set `variable: {','.join(pair)}`."
+        ]
+    if phases := companions.phases_of(name, variables):
+        return [
+            f"{start}, and {phases!r} lies unused beside them. If it holds their phases, set "
+            f"`variable: {name},{phases}` and `phase_unit`."
+        ]
+    return [
+        f"{start}, and an axis of length 2 is not used. If it holds the real and the imaginary "
+        "part, call it `part` in `axes`."
+        for axis, role in enumerate(roles)
+        if isinstance(role, int) and doubts.looks_like_parts(stored, axis)
+    ][:1]
+
+
+def _of_labels(source: str, found: Variable, roles: Roles) -> list[str]:
+    return [
+        f"{source}: the file calls the axis of the taps {label}. If it is a frequency response, "
+        "call that axis `subcarrier` in `axes` and set `file_spacing_khz`."
+        for label, role in zip(labels_of(found), roles, strict=False)
+        if role == "tap" and label in ("subcarrier", "frequency", "freq")
+    ]
+
+
+def _of_unused_delays(
+    source: str, name: str, variables: dict[str, Variable], roles: Roles, options: FileOptions
+) -> list[str]:
+    if "tap" not in roles:
+        return []
+    taps = variables[name].shape[roles.index("tap")]
+    for other in companions.delays_of(name, variables):
+        found = variables[other]
+        if taps not in found.shape:
+            continue
+        steps = np.diff(found.read().real.ravel().astype(float)) if found.size == taps else [0]
+        if not (steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)):
+            mend = f"call that axis `path` in `axes` and set `delay_variable: {other}`"
+        elif options.file_sample_rate_hz is None:
+            mend = "set `file_sample_rate_hz` to the inverse of their even steps"
+        else:
+            continue
+        return [
+            f"{source}: it is read as taps a sample apart, and {other!r} lies unused beside it. "
+            f"If that holds their delays, {mend}."
+        ]
+    return []

@@ -1,4 +1,4 @@
-"""The arrays in .npy, .npz, MATLAB, HDF5 and Zarr files, listed without reading their values.
+"""The arrays in .npy, .npz, MATLAB, HDF5, Zarr and text files, listed before they are read.
 
 Each library is imported when its format is met, so that checking a config stays quick.
 """
@@ -6,34 +6,18 @@ Each library is imported when its format is met, so that checking a config stays
 import json
 import os
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from mnnoma.channel_files.matlab import matlab_variables
+from mnnoma.channel_files.matrix import read_matrix
+from mnnoma.channel_files.table import TEXT_SUFFIXES
+from mnnoma.channel_files.variable import Variable, kind_of, matlab_kind
 from mnnoma.errors import InputError
-
-_MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
-_COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
-
-
-@dataclass(frozen=True)
-class Variable:
-    """An array in an open file, with its axes as the program that wrote it shows them."""
-
-    shape: tuple[int, ...]
-    kind: str  # "numbers", or what it holds instead
-    read: Callable[[], np.ndarray]
-    labels: tuple[str, ...] = ()  # the file's names for the axes
-    matlab: bool = False
-
-    @property
-    def numeric(self) -> bool:
-        return self.kind == "numbers"
 
 
 @contextmanager
@@ -72,24 +56,19 @@ def _npy_stream(stream: IO[bytes]) -> Variable:
     shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
     stream.seek(0)
     return Variable(
-        shape, _kind(dtype), lambda: _join_parts(npy.read_array(stream, allow_pickle=False))
+        shape, kind_of(dtype), lambda: _join_parts(npy.read_array(stream, allow_pickle=False))
     )
 
 
 def _mat(path: Path, stack: ExitStack) -> dict[str, Variable]:
     import h5py
-    from scipy.io import loadmat, whosmat
 
-    if h5py.is_hdf5(path):  # version 7.3
-        return _hdf5(path, stack)
+    return _hdf5(path, stack) if h5py.is_hdf5(path) else matlab_variables(path)  # 7.3 is HDF5
 
-    def read(name: str) -> np.ndarray:
-        return loadmat(path, variable_names=[name])[name]
 
-    return {
-        name: Variable(shape, _matlab_kind(kind), partial(read, name), matlab=True)
-        for name, shape, kind in whosmat(path)
-    }
+def _text(path: Path, stack: ExitStack) -> dict[str, Variable]:
+    values = read_matrix(path)
+    return {"": Variable(values.shape, "numbers", lambda: values)}
 
 
 def _hdf5(path: Path, stack: ExitStack) -> dict[str, Variable]:
@@ -102,11 +81,13 @@ def _hdf5(path: Path, stack: ExitStack) -> dict[str, Variable]:
         # MATLAB keeps the contents of cells and objects under #refs# and #subsystem#.
         if not isinstance(node, h5py.Dataset) or node.shape is None or name.startswith("#"):
             return
-        kind = _kind(node.dtype)
+        kind = kind_of(node.dtype)
         if node.external or node.is_virtual:  # the file's digest would not cover the values
             kind = "links to other files"
+        elif matlab and node.dtype.hasobject:
+            kind = matlab_kind("cell or struct array")
         elif matlab_class := node.attrs.get("MATLAB_class"):
-            kind = _matlab_kind(np.asarray(matlab_class).astype(str).item())
+            kind = matlab_kind(np.asarray(matlab_class).astype(str).item())
         if matlab or "MATLAB_class" in node.attrs:  # column-major: HDF5 shows the axes reversed
             shape = (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
             variables[name] = Variable(shape, kind, lambda: _join_parts(node[()]).T, matlab=True)
@@ -129,7 +110,7 @@ def _zarr(path: Path, stack: ExitStack) -> dict[str, Variable]:
         labels = labels or array.attrs.get("_ARRAY_DIMENSIONS", ())
         return Variable(
             array.shape,
-            _kind(array.dtype),
+            kind_of(array.dtype),
             lambda: _join_parts(array[...]),
             tuple(label or "" for label in labels),
         )
@@ -163,16 +144,6 @@ def files_in(path: Path) -> list[Path]:
     return sorted(Path(folder, name) for folder, _, names in folders for name in names)
 
 
-def _kind(dtype: np.dtype) -> str:
-    if dtype.kind in "iufc" or (dtype.names in _COMPLEX_FIELDS and not dtype.hasobject):
-        return "numbers"
-    return "Python objects" if dtype.hasobject else f"values of type {dtype}"
-
-
-def _matlab_kind(matlab_class: str) -> str:
-    return "numbers" if matlab_class in _MATLAB_NUMBERS else f"a MATLAB {matlab_class}"
-
-
 def _join_parts(values: np.ndarray) -> np.ndarray:
     """Complex numbers from a compound type of real and imaginary parts; others as they are."""
     if values.dtype.names is None:
@@ -183,3 +154,4 @@ def _join_parts(values: np.ndarray) -> np.ndarray:
 
 
 OPENERS = {".npy": _npy, ".npz": _npz, ".mat": _mat, ".h5": _hdf5, ".hdf5": _hdf5}
+OPENERS |= dict.fromkeys(TEXT_SUFFIXES, _text)

@@ -1,88 +1,140 @@
 """Lists of paths as ray tracers give them and spreadsheets save them."""
 
-import csv
-import io
-import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.channel_files.cells import COLUMNS, parse_rows
-from mnnoma.channel_files.text import decode_text
+from mnnoma.channel_files import doubts
+from mnnoma.channel_files.cells import Kind, parse_rows
+from mnnoma.channel_files.columns import Column, Header, find_header, with_units
+from mnnoma.channel_files.links import SECONDS, Paths, from_polar
+from mnnoma.channel_files.table import TEXT_SUFFIXES, Row, of_width, read_lines, rows_of
 from mnnoma.errors import InputError
+from mnnoma.model.channel_settings import FileOptions
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-MAX_BYTES = 2**26
-_HEADER_WITHIN = 100  # lines
-
-
-class Paths(NamedTuple):
-    """One entry a path. Trials, and each trial's users, are counted from 0."""
-
-    trial: np.ndarray
-    user: np.ndarray
-    delay_s: np.ndarray
-    gain: np.ndarray  # complex amplitude
+_FOR_ARRAYS = ("variable", "axes", "file_sample_rate_hz", "file_spacing_khz", "delay_variable")
+_KINDS: dict[str, Kind] = {"trial": "whole", "user": "whole", "phase": "angle", "gain": "complex"}
 
 
-def read_path_list(path: Path) -> Paths:
-    """Read the five columns. Trials and users are taken in the order of their numbers."""
-    try:
-        if (size := path.stat().st_size) > MAX_BYTES:
+class PathList:
+    """A text file with one row a path, below a header."""
+
+    def __init__(self, path: Path, lines: list[str], header: Header) -> None:
+        self.path, self._lines, self.header, self._above = path, lines, header, header.line
+        for line, cells in rows_of(path, lines[header.line :], header.delimiter, header.line):
+            if stated := with_units(path, header, line, cells):
+                self.header, self._above = stated, line
+            break
+
+    @classmethod
+    def open(cls, path: Path) -> "PathList | None":
+        """None if the file is something else."""
+        if path.is_dir() or path.suffix.lower() not in TEXT_SUFFIXES:
+            return None
+        lines = read_lines(path)
+        header = find_header(path, lines)
+        return None if header is None else cls(path, lines, header)
+
+    def read(self, options: FileOptions, warnings: list[str]) -> Paths:
+        """Trials and users are taken in the order of their numbers."""
+        for key in _FOR_ARRAYS:
+            if getattr(options, key) is not None:
+                raise InputError(
+                    f"{self.path}: `{key}` has no effect on a list of paths; remove it"
+                )
+        columns = self._needed()
+        gain_unit = (options.gain_unit or columns["gain"].unit) if "gain" in columns else None
+        values = self._values(columns, gain_unit)
+        delay_unit = options.delay_unit or columns["delay"].unit or "s"
+        delay_s = values["delay"] * SECONDS[delay_unit]
+        if options.delay_unit is None:
+            warnings += doubts.of_delays(f"{self.path}, {columns['delay'].title}", delay_s)
+
+        if "gain" not in columns:
+            gain = values["real"] + 1j * values["imag"]
+        elif "phase" not in columns or values["gain"].imag.any():
+            gain = self._complex_gain(values["gain"], gain_unit)
+        else:
+            phase_unit = options.phase_unit or columns["phase"].unit or "rad"
+            if options.phase_unit is None:
+                source = f"{self.path}, {columns['phase'].title}"
+                warnings += doubts.of_phases(source, values["phase"], phase_unit)
+            amplitude = self._amplitude(values["gain"].real, gain_unit)
+            if options.gain_unit is None and gain_unit != "db":
+                warnings += doubts.of_real_gains(str(self.path), values["gain"].real)
+            gain = from_polar(amplitude, values["phase"], phase_unit)
+
+        trial = np.unique(values.get("trial", np.zeros(gain.size)), return_inverse=True)[1]
+        pairs, pair = np.unique(
+            np.column_stack([trial, values["user"]]), axis=0, return_inverse=True
+        )
+        user = pair.ravel() - np.searchsorted(pairs[:, 0], trial)
+        if "trial" not in columns:
+            warnings += doubts.of_unread_columns(str(self.path), user, self._unread())
+        return Paths(np.bincount(pairs[:, 0].astype(int)), trial, user, delay_s, gain)
+
+    def _needed(self) -> dict[str, Column]:
+        """A gain with its phase wins over real and imaginary parts, and those over a lone gain."""
+        columns = self.header.columns
+        polar = {"gain", "phase"} <= set(columns) or not {"real", "imag"} <= set(columns)
+        spare = ("real", "imag") if polar else ("gain", "phase")
+        return {role: column for role, column in columns.items() if role not in spare}
+
+    def _rows(self) -> Iterator[Row]:
+        delimiter, width = self.header.delimiter, len(self.header.titles)
+        rows = rows_of(self.path, self._lines[self._above :], delimiter, self._above)
+        if (first := next(rows, None)) is None:
+            raise InputError(f"{self.path}: no paths below the header; add one row a path")
+        return of_width(self.path, chain([first], rows), width, delimiter)
+
+    def _values(self, columns: dict[str, Column], gain_unit: str | None) -> dict[str, np.ndarray]:
+        kinds: dict[str, Kind] = _KINDS | {"gain": "db"} if gain_unit == "db" else _KINDS
+        table = parse_rows(
+            self.path,
+            ((line, [cells[c.place] for c in columns.values()]) for line, cells in self._rows()),
+            [(column.title, kinds.get(role, "real")) for role, column in columns.items()],
+            self.header.delimiter,
+        )
+        return {
+            role: values if role == "gain" else values.real
+            for role, values in zip(columns, table.T, strict=True)
+        }
+
+    def _complex_gain(self, gain: np.ndarray, unit: str | None) -> np.ndarray:
+        column = self.header.columns["gain"]
+        if not (gain.imag.any() or unit == "complex" or (unit == "linear" and not column.is_power)):
             raise InputError(
-                f"{path}: {size / 2**20:,.0f} MiB is too large a list of paths; the limit is "
-                f"{MAX_BYTES / 2**20:g} MiB, so save fewer trials, or taps as .npy"
+                f"{self.path}: no column phase, and {column.title} is not complex; add phase_rad "
+                "or phase_deg. For a profile of mean powers use `model: custom`, and for real "
+                "amplitudes set `gain_unit: linear`"
             )
-        # Only titles and notes can be in a legacy code page, and they are not read.
-        stream = io.StringIO(decode_text(path.read_bytes(), str(path), errors="replace"))
-        line, delimiter, header = _find_header(path, stream)
-        values = parse_rows(path, _rows(path, stream, line, delimiter, header), delimiter)
-    except (OSError, csv.Error) as error:
-        raise InputError(f"{path}: cannot be read as CSV ({error}); check the file") from None
-    trial, user, delay_ns, gain_db, phase_rad = values.T
-    trial = np.unique(trial, return_inverse=True)[1]
-    pairs, pair = np.unique(np.column_stack([trial, user]), axis=0, return_inverse=True)
-    user = pair.ravel() - np.searchsorted(pairs[:, 0], trial)
-    return Paths(trial, user, delay_ns * 1e-9, 10 ** (gain_db / 20) * np.exp(1j * phase_rad))
+        return gain
 
-
-def _rows(
-    path: Path, stream: io.StringIO, above: int, delimiter: str, header: list[str]
-) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the five cells of each row that is not empty."""
-    places = [header.index(column) for column in COLUMNS]
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
-    for row in reader:
-        cells, line = [cell.strip() for cell in row], above + reader.line_num
-        if not any(cells):
-            continue
-        if len(cells) < len(header) or any(cells[len(header) :]):
+    def _amplitude(self, gain: np.ndarray, unit: str | None) -> np.ndarray:
+        column = self.header.columns["gain"]
+        if unit == "db":
+            return 10 ** (gain / 20)
+        if unit is None and not column.title.endswith(("amplitude", "magnitude")):
             raise InputError(
-                f"{path}, line {line}: expected {len(header)} cells, found {len(cells)} in "
-                f"{delimiter.join(row)[:80]!r}; give each row one cell a column"
+                f"{self.path}: the column {column.title} states no unit; call it "
+                f"{column.title}_db, or set `gain_unit` to db or linear"
             )
-        yield line, [cells[place] for place in places]
+        if unit != "watt" and not column.is_power:
+            return gain
+        if gain.min() < 0:
+            raise InputError(
+                f"{self.path}: {column.title} holds the negative power {gain.min():g}; set "
+                "`gain_unit: db` if it is in dB"
+            )
+        return np.sqrt(gain)
 
-
-def _find_header(path: Path, stream: io.StringIO) -> tuple[int, str, list[str]]:
-    """Read past any title. Returns the header's line number, delimiter and column names."""
-    missing = list(COLUMNS)
-    for line, text in zip(range(1, _HEADER_WITHIN + 1), stream, strict=False):
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-            # "Delay (ns)" and "# trial" are delay_ns and trial.
-            names = ["_".join(re.findall(r"[^\W_]+", cell.lower())) for cell in cells]
-            missing = min(missing, [name for name in COLUMNS if name not in names], key=len)
-            if missing:
-                continue
-            if twice := [name for name in COLUMNS if names.count(name) > 1]:
-                raise InputError(f"{path}, line {line}: two columns are {twice[0]}; remove one")
-            while not names[-1]:
-                names.pop()
-            return line, delimiter, names
-    raise InputError(
-        f"{path}: no column {', '.join(missing)}; a list of paths needs a header with "
-        f"{', '.join(COLUMNS)}"
-    )
+    def _unread(self) -> dict[str, list[str]]:
+        """The cells of each titled column without a role."""
+        read = {column.place for column in self.header.columns.values()}
+        return {
+            title: [cells[place] for _, cells in self._rows()]
+            for place, title in enumerate(self.header.titles)
+            if title and place not in read
+        }

@@ -1,29 +1,61 @@
-"""From a file to taps: read it, align the delays, put them on the sample grid, normalise."""
+"""From a file to taps: read it, put its channels on the sample grid, normalise."""
 
 import math
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from pydantic import Field
 
-from mnnoma.channel_files.arrays import ARRAY_SUFFIXES, check_values, read_array
-from mnnoma.channel_files.path_list import TEXT_SUFFIXES, Paths, read_path_list
+from mnnoma.channel_files.arrays import read_arrays
+from mnnoma.channel_files.containers import OPENERS
+from mnnoma.channel_files.links import Paths, Samples, cut_into_trials
+from mnnoma.channel_files.path_list import PathList
+from mnnoma.channel_files.sampling import Sampler
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import FileOptions
-from mnnoma.model.channels import nearest_taps
-from mnnoma.model.limits import MAX_TAPS
 from mnnoma.model.validation import Number, Whole
 
+_TO_A_LIST = "a CSV with the columns trial, user, delay_ns, gain_db and phase_rad"
+_WAYS_TO_CSV = {
+    (".p2m",): "from Wireless InSite's cir files, copy each path's receiver, time of arrival, "
+    "received power and phase into a CSV headed user,delay_s,power_dbm,phase_deg",
+    (".json", ".jsonl"): f"write one row a path to {_TO_A_LIST}, as with pandas.json_normalize "
+    "and to_csv",
+    (".xlsx", ".xlsm", ".xls", ".ods"): 'choose "Save As" and CSV in the spreadsheet',
+    (".pkl", ".pickle", ".pt", ".pth"): "nothing is ever unpickled, so load it yourself and use "
+    "numpy.savez, or write a CSV",
+}
 
-class _Arguments(FileOptions):
-    sample_rate_hz: Number = Field(gt=0)
-    trials: Whole | None = Field(ge=1)
-    users: Whole | None = Field(ge=1)
+
+class Arguments(FileOptions):
+    """The keywords of `read_channels`."""
+
+    sample_rate_hz: Number = Field(7.68e6, gt=0)
+    """The system's sample rate in Hz: its largest FFT size times its base spacing."""
+    used_subcarriers: Whole | None = Field(None, ge=1)
+    """The width of the band in use, in base subcarriers. By default all."""
+    base_spacing_khz: Number = Field(15.0, gt=0)
+    """The spacing of those subcarriers in kHz."""
+    trials: Whole | None = Field(None, ge=1)
+    """Keep the first so many trials."""
+    users: Whole | None = Field(None, ge=1)
+    """Keep the first so many users of each trial."""
+
+    @property
+    def bandwidth_hz(self) -> float:
+        if self.used_subcarriers is None:
+            return self.sample_rate_hz
+        width_hz = self.used_subcarriers * self.base_spacing_khz * 1e3
+        if width_hz > self.sample_rate_hz * (1 + 1e-9):
+            raise InputError(
+                f"used_subcarriers: {self.used_subcarriers} of {self.base_spacing_khz:g} kHz are "
+                f"wider than the {self.sample_rate_hz / 1e6:g} MHz of `sample_rate_hz`; raise that"
+            )
+        return width_hz
 
 
 @dataclass(frozen=True)
@@ -33,12 +65,8 @@ class ChannelFile:
     path: Path
     taps: np.ndarray  # (trial, user, tap)
     users: np.ndarray  # (trial,)
-
-    @cached_property
-    def energy_db(self) -> float:
-        """The mean energy of a channel."""
-        energy = np.vdot(self.taps, self.taps).real / self.users.sum()
-        return 10 * math.log10(energy) if energy else -math.inf
+    energy_db: float  # of a channel, on average
+    warnings: tuple[str, ...]  # signs of a misreading, each starting with the path
 
     def select(self, trials: Sequence[int], users: int) -> np.ndarray:
         """A copy of the taps of the first `users` users in each of `trials`."""
@@ -64,45 +92,58 @@ def read_channels(
     path: str | os.PathLike[str],
     *,
     sample_rate_hz: float = 7.68e6,
+    used_subcarriers: int | None = None,
+    base_spacing_khz: float = 15.0,
     trials: int | None = None,
     users: int | None = None,
     variable: str | None = None,
-    axes: str | Sequence[str] | None = None,
+    axes: str | Sequence[str | int] | None = None,
     file_sample_rate_hz: float | None = None,
+    file_spacing_khz: float | None = None,
+    delay_variable: str | None = None,
+    delay_unit: str | None = None,
+    gain_unit: str | None = None,
+    phase_unit: str | None = None,
+    users_per_trial: int | None = None,
+    exact_delays: bool = False,
     align: str = "auto",
     normalize: str = "auto",
 ) -> np.ndarray:
-    """Read complex taps (trial, user, tap) from an array file or a list of paths.
+    """Read complex taps (trial, user, tap) from a file of taps, frequency responses or paths.
+
+    It warns where the file seems to hold something else than it is read as.
 
     Args:
-        path: taps in .npy, .npz, .mat, HDF5 or Zarr, or a CSV with the columns trial, user,
-            delay_ns, gain_db and phase_rad.
+        path: arrays in .npy, .npz, .mat, HDF5, Zarr or CSV, or a CSV with one row a path.
         sample_rate_hz: the rate of the returned taps: largest FFT size times base spacing.
+        used_subcarriers, base_spacing_khz: the band in use, if it is not the whole sample rate.
+            A response must cover it, and fitted taps hold in it alone.
         trials: keep the first so many trials. By default all.
         users: keep each trial's first so many users. By default as many as every trial has, with
             a warning if that leaves some out.
-        variable: the array's name, where the file holds several.
+        variable: the array's name, such as "run/h", or two names for the real and imaginary part.
         axes: the array's axes, such as "tap,user,trial"; for a .mat file, as MATLAB shows them.
-            By default the names that the file gives them, or else "trial,user,tap".
-        file_sample_rate_hz: the rate of the array's taps, if it is not `sample_rate_hz`. Each is
-            then added to the nearest sample.
-        align: move to delay 0 the first path of each "user", of each "trial", or "none".
-        normalize: scale to unit mean energy each "user", each "trial", the "file", or "none".
-            For both, "auto" is "user" for a CSV and "none" for an array.
+            "tap", "subcarrier" or "path" says what it holds, "part" is real and imaginary, and "_"
+            or an index takes one entry. Axes of length 1 need no name. By default the names that
+            the file gives them, or else "trial,user,tap".
+        file_sample_rate_hz: the rate of the array's taps, if it is not `sample_rate_hz`.
+        file_spacing_khz: the spacing of a response's subcarriers, which come lowest first.
+        delay_variable: the name of the array with the paths' delays.
+        delay_unit: "s", "ms", "us", "ns" or "ps". Like the next two, it overrules a CSV's header.
+        gain_unit: "linear" or "db". With "db" or a `phase_unit`, an array's second part is a phase.
+        phase_unit: "rad" or "deg".
+        users_per_trial: cut a list of links into trials of so many.
+        exact_delays: fit the taps to the paths' response, in place of rounding each delay.
+        align: move to delay 0 the first path of each "user", each "trial", the "file", or "none".
+            "auto" is "none" for taps, "file" for taps at another rate, and otherwise "user".
+        normalize: scale to unit mean energy each "user", each "trial", the "file", each user's
+            "paths", or "none". "auto" is "none" for an array; for a list of paths it is "user",
+            or "paths" with `exact_delays`.
     """
-    given = _Arguments.checked(
-        {
-            "sample_rate_hz": sample_rate_hz,
-            "trials": trials,
-            "users": users,
-            "variable": variable,
-            "axes": axes,
-            "file_sample_rate_hz": file_sample_rate_hz,
-            "align": align,
-            "normalize": normalize,
-        }
-    )
-    file = load(Path(path), given, given.sample_rate_hz)
+    given = Arguments.checked({key: value for key, value in locals().items() if key != "path"})
+    file = load(Path(path), given, given.sample_rate_hz, given.bandwidth_hz)
+    if file.warnings:
+        warnings.warn(" ".join(file.warnings), stacklevel=2)
     counts = file.users[: given.trials]
     taps = file.select(range(given.trials or counts.size), given.users or counts.min())
     if users is None and counts.min() < counts.max():
@@ -114,28 +155,29 @@ def read_channels(
     return taps
 
 
-def load(path: Path, options: FileOptions, sample_rate_hz: float) -> ChannelFile:
-    """The whole file on the grid of `sample_rate_hz`."""
-    check_exists(path)
-    if path.is_dir() or path.suffix.lower() in ARRAY_SUFFIXES:
-        taps = _array_on_grid(path, options, sample_rate_hz)
-        users, usual = np.full(len(taps), taps.shape[1]), "none"
-    elif path.suffix.lower() in TEXT_SUFFIXES:
-        for key in ("variable", "axes", "file_sample_rate_hz"):
-            if getattr(options, key) is not None:
-                raise InputError(f"{path}: `{key}` has no effect on a list of paths; remove it")
-        paths = read_path_list(path)
-        users, usual = np.zeros(paths.trial.max() + 1, int), "user"
-        np.maximum.at(users, paths.trial, paths.user + 1)
-        align = usual if options.align == "auto" else options.align
-        taps = _paths_on_grid(path, paths, (users.size, users.max()), align, sample_rate_hz)
+def load(
+    path: Path, options: FileOptions, sample_rate_hz: float, bandwidth_hz: float | None = None
+) -> ChannelFile:
+    """The whole file on the grid of `sample_rate_hz`, for a band in use that is by default all."""
+    check_kind(path)
+    bandwidth_hz = bandwidth_hz or sample_rate_hz
+    doubts: list[str] = []
+    links: Paths | Samples
+    if listed := PathList.open(path):
+        links, usual = listed.read(options, doubts), "paths" if options.exact_delays else "user"
     else:
-        raise InputError(
-            f"{path}: unknown kind of file {path.suffix!r}; "
-            f"use one of {', '.join(ARRAY_SUFFIXES + TEXT_SUFFIXES)} or a Zarr folder"
-        )
-    _normalize(path, taps, users, usual if options.normalize == "auto" else options.normalize)
-    return ChannelFile(path, taps, users)
+        links, usual = read_arrays(path, options, doubts), "none"
+    if options.users_per_trial is not None:
+        links = cut_into_trials(path, links, options.users_per_trial, doubts)
+    _check_energy(path, links)
+    scope = usual if options.normalize == "auto" else options.normalize
+    if scope == "paths":
+        links = _with_unit_power(path, links)
+    taps, fitted = Sampler(str(path), options, sample_rate_hz, bandwidth_hz, doubts).taps(links)
+    energy = _energy(taps, bandwidth_hz / sample_rate_hz if fitted else 1)
+    energy = _normalize(taps, energy, links.users, scope).sum() / links.users.sum()
+    energy_db = 10 * math.log10(energy) if energy else -math.inf
+    return ChannelFile(path, taps, links.users, energy_db, tuple(doubts))
 
 
 def check_exists(path: Path) -> None:
@@ -143,54 +185,55 @@ def check_exists(path: Path) -> None:
         raise InputError(f"{path}: no such file of channels; check `path`")
 
 
-def _array_on_grid(path: Path, options: FileOptions, sample_rate_hz: float) -> np.ndarray:
-    taps = read_array(path, options.variable, options.axes)
-    file_rate_hz = options.file_sample_rate_hz or sample_rate_hz
-    if not taps.any():
-        raise InputError(f"{path}: every tap is zero; check `variable` and how it was written")
-    if file_rate_hz != sample_rate_hz or options.align in ("user", "trial"):
-        trial, user, tap = np.nonzero(taps)
-        paths = Paths(trial, user, tap / file_rate_hz, taps[trial, user, tap])
-        return _paths_on_grid(path, paths, taps.shape[:2], options.align, sample_rate_hz)
-    if taps.shape[2] > MAX_TAPS:
-        raise InputError(
-            f"{path}: {taps.shape[2]} taps a channel are more than the limit of {MAX_TAPS}; "
-            "check `axes` and `file_sample_rate_hz`, or shorten the channels"
-        )
-    return taps
-
-
-def _paths_on_grid(
-    path: Path, paths: Paths, shape: tuple[int, ...], align: str, sample_rate_hz: float
-) -> np.ndarray:
-    delay_s = paths.delay_s
-    if align in ("user", "trial"):
-        group = (paths.trial, paths.user if align == "user" else np.zeros_like(paths.user))
-        first = np.full(shape, np.inf)
-        np.minimum.at(first, group, delay_s)
-        delay_s = delay_s - first[group]
-    elif delay_s.min() < 0:
-        raise InputError(
-            f"{path}: a delay of {delay_s.min() * 1e9:g} ns is negative; "
-            "set `align` to user or trial"
-        )
-    tap = nearest_taps(delay_s, sample_rate_hz, str(path))
-    shape = (*shape, tap.max() + 1)
-    check_values(path, shape)
-    taps = np.zeros(shape, complex)
-    np.add.at(taps, (paths.trial, paths.user, tap), paths.gain)
-    return taps
-
-
-def _normalize(path: Path, taps: np.ndarray, users: np.ndarray, scope: str) -> None:
-    with np.errstate(over="ignore", invalid="ignore"):
-        energy = np.vecdot(taps, taps).real
-    if not np.isfinite(energy.sum()):
-        raise InputError(f"{path}: the channels' energy overflows; check the gains' unit")
-    if scope == "none":
+def check_kind(path: Path) -> None:
+    """Refuse a file that is absent, or in a format that is not read."""
+    check_exists(path)
+    if path.is_dir() or (suffix := path.suffix.lower()) in OPENERS:
         return
+    way = next(
+        (way for kinds, way in _WAYS_TO_CSV.items() if suffix in kinds), f"save {_TO_A_LIST}"
+    )
+    raise InputError(
+        f"{path}: unknown kind of file {path.suffix!r}; {way}. Those read are "
+        f"{', '.join(OPENERS)} and Zarr folders"
+    )
+
+
+def _check_energy(path: Path, links: Paths | Samples) -> None:
+    values = (links.gain if isinstance(links, Paths) else links.values).ravel()
+    with np.errstate(over="ignore", invalid="ignore"):
+        most = np.vdot(values, values).real * values.size  # were they all to add in phase
+    if not np.isfinite(most):
+        raise InputError(f"{path}: the channels' energy overflows; check the gains' unit")
+    if not values.any():
+        raise InputError(f"{path}: every gain is zero; check how it was written")
+
+
+def _with_unit_power(path: Path, links: Paths | Samples) -> Paths:
+    if not isinstance(links, Paths):
+        raise InputError(f"{path}: it holds no paths for `normalize: paths`; choose user")
+    link = links.trial * links.users.max() + links.user
+    power = np.bincount(link, np.abs(links.gain) ** 2)[link]
+    return replace(links, gain=links.gain / np.sqrt(np.where(power > 0, power, 1)))
+
+
+def _energy(taps: np.ndarray, band: float) -> np.ndarray:
+    """Each channel's mean power gain (trial, user) on this central share of the sample rate."""
+    if band >= 1:
+        return np.vecdot(taps, taps).real
+    tap = np.arange(taps.shape[2])
+    return np.vecdot(taps, taps @ np.sinc(band * (tap - tap[:, None]))).real
+
+
+def _normalize(taps: np.ndarray, energy: np.ndarray, users: np.ndarray, scope: str) -> np.ndarray:
+    """Scale `taps` in place, and return their new `energy`."""
+    if scope in ("none", "paths"):
+        return energy
+    mean = energy
     if scope == "trial":
-        energy = (energy.sum(axis=1) / users)[:, None]
+        mean = (energy.sum(axis=1) / users)[:, None]
     elif scope == "file":
-        energy = np.full((1, 1), energy.sum() / users.sum())
-    taps /= np.sqrt(np.where(energy > 0, energy, 1))[..., None]  # a dead channel stays dead
+        mean = np.full((1, 1), energy.sum() / users.sum())
+    mean = np.where(mean > 0, mean, 1)  # a dead channel stays dead
+    taps /= np.sqrt(mean)[..., None]
+    return energy / mean

@@ -6,25 +6,48 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from mnnoma.errors import InputError
-from mnnoma.model.validation import Number, Settings
+from mnnoma.model.validation import Number, Settings, Whole
 
 SCALED_MODELS = ("TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
 NOMINAL_DELAY_SPREAD_NS = 100.0
+VALUE_AXES = ("tap", "subcarrier", "path")
+AXES = ("trial", "user", *VALUE_AXES, "part")
+# Raise it when `tap_fit` or the timing of a file's channels gives other taps.
+FIT_REVISION = 1
+# These keys are part of a channel's identity only when set, so work stored without them holds.
+_OPTIONAL_IN_IDENTITY = (
+    "file_spacing_khz", "delay_variable", "delay_unit", "gain_unit", "phase_unit",
+    "users_per_trial", "exact_delays",
+)  # fmt: skip
 
 
 class FileOptions(Settings):
     """How to read a file of channels: in the config, and as keywords of `read_channels`."""
 
     variable: str | None = None
-    """For `file`: the array's name, where the file holds several."""
+    """For `file`: the array's name, or `real,imaginary` for two, where the file holds several."""
     axes: str | None = None
     """For `file`: the array's axes, if they are not `trial,user,tap`."""
     file_sample_rate_hz: Number | None = Field(None, gt=0)
     """For `file`: the sample rate of the array's taps in Hz, if it is not the system's."""
-    align: Literal["auto", "none", "user", "trial"] = "auto"
-    """For `file`: whose first path moves to delay 0. `auto`: `user` for a CSV, else `none`."""
-    normalize: Literal["auto", "none", "user", "trial", "file"] = "auto"
-    """For `file`: what gets unit mean energy. `auto`: `user` for a CSV, else `none`."""
+    file_spacing_khz: Number | None = Field(None, gt=0)
+    """For `file`: the spacing of a frequency response's subcarriers in kHz."""
+    delay_variable: str | None = None
+    """For `file`: the name of the array with the delays of the paths."""
+    delay_unit: Literal["s", "ms", "us", "ns", "ps"] | None = None
+    """For `file`: the unit of the delays. By default what a CSV states, or else `s`."""
+    gain_unit: Literal["linear", "db"] | None = None
+    """For `file`: the unit of the gains. By default what a CSV states, or else `linear`."""
+    phase_unit: Literal["rad", "deg"] | None = None
+    """For `file`: the unit of the phases. By default what a CSV states, or else `rad`."""
+    users_per_trial: Whole | None = Field(None, ge=1)
+    """For `file`: cut a list of links into trials of so many users."""
+    exact_delays: bool = False
+    """Fit the taps to the paths' frequency response, in place of rounding each delay."""
+    align: Literal["auto", "none", "user", "trial", "file"] = "auto"
+    """For `file`: whose first path moves to delay 0. `auto` depends on what the file holds."""
+    normalize: Literal["auto", "none", "user", "trial", "file", "paths"] = "auto"
+    """For `file`: what gets unit mean energy. `auto` leaves an array as it is."""
 
     @field_validator("axes", mode="before")
     @classmethod
@@ -33,10 +56,16 @@ class FileOptions(Settings):
             return None
         text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
         names = text.lower().replace(",", " ").split()
-        if sorted(names) not in (["tap", "trial", "user"], ["tap", "user"]):
+        named = [name for name in names if name != "_" and not name.isdecimal()]
+        if unknown := [name for name in named if name not in AXES]:
             raise ValueError(
-                "should name trial, user and tap once each, as in 'tap,user,trial' "
-                f"(or user and tap for a single trial), found {value!r}"
+                f"{unknown[0]!r} is not one of {', '.join(AXES)}; write _ to take the first entry "
+                "of any other axis, such as an antenna's"
+            )
+        if len(set(named)) < len(named) or sum(name in VALUE_AXES for name in named) != 1:
+            raise ValueError(
+                "should hold one of tap, subcarrier and path, and no name twice, as in "
+                f"'tap,user,trial', found {value!r}"
             )
         return ",".join(names)
 
@@ -56,7 +85,7 @@ class _Fading(Settings):
     powers_db: tuple[Number, ...] | None = None
     """For `custom`: the mean power of each path in dB. They are scaled to sum to 1."""
     path: str | None = None
-    """For `file`: taps (.npy, .npz, .mat, HDF5, Zarr) or a list of paths (CSV)."""
+    """For `file`: an array (.npy, .npz, .mat, HDF5, Zarr, CSV) or a list of paths (CSV)."""
 
     @field_validator("delays_ns", "powers_db", mode="before")
     @classmethod
@@ -89,7 +118,15 @@ class ChannelSettings(FileOptions, _Fading):
         values = {k: v for k, v in self.model_dump(mode="json").items() if k not in idle}
         if "delay_spread_ns" in values:
             values["delay_spread_ns"] = self.delay_spread_ns or NOMINAL_DELAY_SPREAD_NS
-        return values
+        if self.fitted:
+            values["fit_revision"] = FIT_REVISION
+        return {k: v for k, v in values.items() if v or k not in _OPTIONAL_IN_IDENTITY}
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the taps may be fitted to a response, and so depend on the band in use."""
+        keys = {"exact_delays", "file_spacing_khz", "file_sample_rate_hz"} - set(self._idle_keys())
+        return any(getattr(self, key) for key in keys)
 
     def check_complete(self) -> None:
         """Refuse a point whose model lacks what it needs."""
@@ -115,7 +152,10 @@ class ChannelSettings(FileOptions, _Fading):
         if self.model != "custom":
             idle |= dict.fromkeys(["delays_ns", "powers_db"], "`model: custom`")
         if self.model != "file":
-            idle |= dict.fromkeys(["path", *FileOptions.model_fields], "`model: file`")
+            keys = {"path", *FileOptions.model_fields} - {"exact_delays"}
+            idle |= dict.fromkeys(keys, "`model: file`")
+        if self.model == "flat":
+            idle["exact_delays"] = "a model with delays"
         if self.cell_radius_m is None:
             cell = ["min_distance_m", "path_loss_exponent", "shadowing_db", "power_control"]
             idle |= dict.fromkeys(cell, "`cell_radius_m`")

@@ -1,12 +1,14 @@
 """Tapped delay lines: h[l] is the sum of the gains of the paths whose delay is nearest to l.
 
+With `exact_delays`, each path is spread over the taps that `tap_fit` finds for its delay.
+
 delay_profiles.csv holds EPA, EVA and ETU (3GPP TS 36.101), TDL-A to E (TR 38.901) and TDL-A30,
 B100 and C300 (TS 38.101-4).
 """
 
 import csv
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.limits import MAX_TAPS
+from mnnoma.model.tap_fit import path_pulses
 
 
 @dataclass(frozen=True)
@@ -23,18 +26,29 @@ class Profile:
     tap: np.ndarray
     power: np.ndarray  # sums to 1
     line_of_sight: np.ndarray
+    pulses: np.ndarray | None = None  # with exact delays: the taps (path, tap) of a gain of 1
+
+    @property
+    def length(self) -> int:
+        """The number of taps of a channel."""
+        return int(self.tap.max()) + 1 if self.pulses is None else self.pulses.shape[1]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One channel (tap,): Gaussian paths, but a line of sight is random in its phase alone."""
         gain = rng.standard_normal((self.tap.size, 2)).view(complex)[:, 0] / np.sqrt(2)
         gain[self.line_of_sight] /= np.abs(gain[self.line_of_sight])
-        taps = np.zeros(self.tap.max() + 1, complex)
+        if self.pulses is not None:
+            return (np.sqrt(self.power) * gain) @ self.pulses
+        taps = np.zeros(self.length, complex)
         np.add.at(taps, self.tap, np.sqrt(self.power) * gain)
         return taps
 
 
-def profile(channel: ChannelSettings, sample_rate_hz: float) -> Profile:
-    """The profile of any model but `file`."""
+@lru_cache(maxsize=64)
+def profile(
+    channel: ChannelSettings, sample_rate_hz: float, bandwidth_hz: float | None = None
+) -> Profile:
+    """The profile of any model but `file`. `bandwidth_hz` is the band in use: by default all."""
     channel.check_complete()
     if channel.model in ("flat", "custom"):
         typed = channel.model == "custom"
@@ -48,7 +62,11 @@ def profile(channel: ChannelSettings, sample_rate_hz: float) -> Profile:
         key, delay_ns = "delay_spread_ns", delay_ns * spread_ns
     power = 10 ** ((power_db - power_db.max()) / 10)
     tap = nearest_taps(delay_ns * 1e-9, sample_rate_hz, f"channel.{key}")
-    return Profile(tap, power / power.sum(), line_of_sight > 0)
+    pulses = None
+    if channel.fitted:
+        band = (bandwidth_hz or sample_rate_hz) / sample_rate_hz
+        pulses = path_pulses(delay_ns * 1e-9 * sample_rate_hz, band, f"channel.{key}")
+    return Profile(tap, power / power.sum(), line_of_sight > 0, pulses)
 
 
 def nearest_taps(delay_s: np.ndarray, sample_rate_hz: float, source: str) -> np.ndarray:

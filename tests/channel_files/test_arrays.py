@@ -62,7 +62,7 @@ def npy(tmp_path):
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_container_gives_the_taps_back(tmp_path, name):
     path = tmp_path / name
-    WRITERS[name](path, h=TAPS, rate=7.68e6, delays=np.arange(4.0))
+    WRITERS[name](path, h=TAPS, rate=7.68e6, snr_db=np.arange(4.0))
     assert np.array_equal(read_channels(path), TAPS)
 
     WRITERS[name](path, down=TAPS, up=2 * TAPS.T)
@@ -116,13 +116,6 @@ def test_nested_variable_and_other_number_types(tmp_path):
     assert read_channels(tmp_path / "a.hdf5", variable="count").dtype == complex
 
 
-def test_another_sample_rate_moves_each_tap_to_the_nearest_sample(npy):
-    path = npy([[[1, 2, 4, 8, 16j]]])
-    assert read_channels(path, file_sample_rate_hz=15.36e6).tolist() == [[[1, 6, 8 + 16j]]]
-    spread = read_channels(path, file_sample_rate_hz=1e6, sample_rate_hz=2e6)
-    assert spread.tolist() == [[[1, 0, 2, 0, 4, 0, 8, 0, 16j]]]
-
-
 def test_arrays_are_aligned_and_normalised_only_on_request(npy):
     taps = [[[0, 3, 4], [0, 0, 2], [0, 0, 0]]]
     assert read_channels(npy(taps)).tolist() == taps
@@ -141,7 +134,7 @@ def test_arrays_are_aligned_and_normalised_only_on_request(npy):
         (TAPS, {"normalize": "all"}, "normalize: should be"),
         (TAPS, {"variable": "h"}, "remove `variable`"),
         (TAPS, {"file_sample_rate_hz": 7.68}, "limit is 4096"),
-        (TAPS[None], {}, r"shape \(1, 2, 3, 4\) does not fit"),
+        ([TAPS, TAPS], {}, r"shape \(2, 2, 3, 4\) does not fit"),
         (TAPS[:0], {}, "empty"),
         (0 * TAPS, {}, "every tap is zero"),
         (1e200 * TAPS, {}, "overflows"),

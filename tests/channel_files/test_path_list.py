@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnnoma import InputError, read_channels
-from mnnoma.channel_files import path_list
+from mnnoma.channel_files import table
 
 RAY_TRACED = Path(__file__).parents[3] / "shared" / "data" / "ray_traced_paths.csv"
 HEADER = "trial,user,delay_ns,gain_db,phase_rad\n"
@@ -97,9 +97,9 @@ def test_a_spreadsheets_file_reads_as_the_clean_one(read, form):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("", {}, "no column trial"),
+        ("", {}, "no column user"),
         (HEADER, {}, "no paths"),
-        (CLEAN.replace("delay_ns", "delay_us"), {}, "no column delay_ns;"),
+        (CLEAN.replace("delay_ns", "delay_samples"), {}, "no column delay;"),
         ("user," + CLEAN, {}, "two columns are user"),
         (CLEAN + "2,4,NaN,0,0", {}, "line 8: delay_ns is 'NaN'"),
         (CLEAN + "2,4,0,,0", {}, "line 8: gain_db is ''"),
@@ -126,7 +126,7 @@ def test_bad_lists_name_the_cause(read, content, options, message):
 
 
 def test_an_oversized_list_is_refused(read, monkeypatch):
-    monkeypatch.setattr(path_list, "MAX_BYTES", 100)
+    monkeypatch.setattr(table, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="too large a list"):
         read(CLEAN)
 

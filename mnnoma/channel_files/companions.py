@@ -1,0 +1,73 @@
+"""The arrays that belong with another in its file: delays, an imaginary part, or phases."""
+
+import re
+
+import numpy as np
+
+from mnnoma.channel_files.axes import long_axes, matching_axes
+from mnnoma.channel_files.links import MAX_VALUES
+from mnnoma.channel_files.variable import Variable
+
+_DELAY = {"delay", "delays", "tau", "taus", "toa"}
+_REAL = {"real", "re", "r", "hr", "hre", "hreal"}
+_IMAGINARY = {"imag", "imaginary", "im", "i", "q", "hi", "him", "himag"}
+_PHASE = {"phase", "phases"}
+_LONGEST_DELAY_S = 1e-3
+
+
+def delays_of(name: str, variables: dict[str, Variable]) -> list[str]:
+    """The arrays that could be the delays of `name`, by their shape and their name or values."""
+    return [
+        other
+        for other, found in _others(name, variables).items()
+        if long_axes(found.shape)
+        and matching_axes(found.shape, variables[name].shape)
+        and not _words(other) & {"spread", "rms", "mean", "max"}
+        and (is_named_delay(other) or _are_seconds(found.read()))
+    ]
+
+
+def parts_of(name: str, variables: dict[str, Variable]) -> tuple[str, str] | None:
+    """The real and the imaginary part, if `name` is one of them by the arrays' names."""
+    twins = _twins(name, variables)
+    if _words(name) & _IMAGINARY and (real := [t for t in twins if _words(t) & _REAL]):
+        return real[0], name
+    return next(((name, twin) for twin in twins if _words(twin) & _IMAGINARY), None)
+
+
+def phases_of(name: str, variables: dict[str, Variable]) -> str | None:
+    return next((twin for twin in _twins(name, variables) if _words(twin) & _PHASE), None)
+
+
+def is_named_delay(name: str) -> bool:
+    return bool(_words(name) & _DELAY)
+
+
+def _twins(name: str, variables: dict[str, Variable]) -> list[str]:
+    shape = variables[name].shape
+    return [other for other, found in _others(name, variables).items() if found.shape == shape]
+
+
+def _others(name: str, variables: dict[str, Variable]) -> dict[str, Variable]:
+    """The other numeric arrays that may be read, those with the likest names first."""
+    tokens = set(re.split(r"[\W_]+", name))
+    usable = [
+        other
+        for other, found in variables.items()
+        if other != name and found.numeric and 0 < found.size <= MAX_VALUES
+    ]
+    usable.sort(key=lambda other: -len(tokens & set(re.split(r"[\W_]+", other))))
+    return {other: variables[other] for other in usable}
+
+
+def _words(name: str) -> set[str]:
+    """Of the last part of a name: `run/pathDelays_ns` has path, delays and ns."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.rpartition("/")[2])
+    return {word.lower() for word in words}
+
+
+def _are_seconds(values: np.ndarray) -> bool:
+    if np.iscomplexobj(values):
+        return False
+    delays = values[np.isfinite(values) & (values != -1)]
+    return bool(delays.size and delays.min() >= 0 and 0 < delays.max() < _LONGEST_DELAY_S)

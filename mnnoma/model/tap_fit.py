@@ -1,0 +1,132 @@
+"""Taps from a frequency response H, by weighted least squares:
+
+    minimise  sum_f w(f) |H(f) - sum_l h[l] exp(-j 2 pi f (l - LEAD))|^2   over h[0], ..., h[n - 1]
+
+Frequencies f are in cycles a sample, and delays in samples from the first path. The response of
+taps is periodic, and that of a path between two samples is not, so no short channel can follow it
+across f = +-1/2. An inverse FFT tries to, and its long tail is interference that the paths do not
+cause. So w is 1 on the band in use, but at most on the central 80% of the sample rate, and small
+elsewhere; and each channel gets only as many taps n as it needs.
+"""
+
+import math
+
+import numpy as np
+
+from mnnoma.errors import InputError
+from mnnoma.model.limits import MAX_TAPS
+
+LEAD = 3  # taps before the first path; they use up as much of the prefix
+_TAIL = 16  # the most taps after the last path
+_EXACT_BAND = 0.8
+# Smaller weights let the gain overshoot there.
+_EDGE_WEIGHT, _UNUSED_WEIGHT = 1e-3, 1e-4
+_NEGLIGIBLE_ERROR = 1e-5  # of the response's energy
+_SPARE_TAPS = 2
+
+
+class TapFit:
+    """The fit for responses that are given at `frequencies`, the multiples of 1 / `period`.
+
+    Args:
+        period: the sample rate over the spacing of the frequencies.
+        band: the share of the sample rate that is in use.
+        span: the longest delay to expect.
+        known: where the responses are known, for each of `frequencies(period)`. Elsewhere they
+            must be 0. By default everywhere.
+    """
+
+    def __init__(
+        self, period: float, band: float, span: float, known: np.ndarray | None = None
+    ) -> None:
+        from scipy.linalg import cholesky, toeplitz  # checking most configs needs no SciPy
+
+        self.period, self.frequencies = period, frequencies(period)
+        # Delays a period apart look alike, so the taps must stay well within one.
+        self.length = min(most_taps(span), int(0.9 * period))
+        distance = 2 * np.abs(self.frequencies)
+        used = (distance <= band) & (True if known is None else known)
+        self._weight = np.where(
+            used, np.where(distance <= _EXACT_BAND, 1, _EDGE_WEIGHT), _UNUSED_WEIGHT
+        )
+        self._factor = cholesky(toeplitz(self._correlate(self._weight)), lower=True)
+
+    def __call__(self, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For responses (link, frequency): the taps (link, `length`), and the share missed."""
+        from scipy.linalg import solve_triangular
+
+        late = response * np.exp(-2j * np.pi * self.frequencies * LEAD)
+        # The factor makes the taps' responses orthonormal in the order of their delays. So the
+        # first n coefficients are the fit with n taps, for every n at once.
+        coefficients = solve_triangular(
+            self._factor, self._correlate(self._weight * late).T, lower=True
+        ).T
+        energy = (np.abs(late) ** 2 @ self._weight)[:, None]
+        explained = np.cumsum(np.abs(coefficients) ** 2, axis=1)
+        missed = np.maximum(energy - explained, 0) / np.where(energy > 0, energy, 1)
+        # Generalised cross-validation: taps that only follow a measurement's noise gain nothing.
+        taps = np.arange(self.length)
+        score = missed / (1 - taps / self.period) ** 2
+        enough = score <= 2 * score.min(axis=1, keepdims=True) + _NEGLIGIBLE_ERROR
+        last = np.minimum(enough.argmax(axis=1) + _SPARE_TAPS, self.length - 1)
+        coefficients[taps > last[:, None]] = 0
+        fitted = solve_triangular(self._factor, coefficients.T, lower=True, trans="C").T
+        return fitted, missed[np.arange(len(last)), last]
+
+    def retimed(self, response: np.ndarray) -> np.ndarray:
+        """Responses moved by up to half a sample, so that their phases join across f = +-1/2.
+
+        Taps then follow them to the band's edges far better, and a single path gives a single tap.
+        """
+        lowest, highest = self.frequencies[[0, -1]]
+        delay = np.angle(response[:, -1] * response[:, 0].conj()) / (2 * np.pi * (highest - lowest))
+        return response * np.exp(-2j * np.pi * np.outer(delay, self.frequencies))
+
+    def _correlate(self, values: np.ndarray) -> np.ndarray:
+        """sum_f values[..., f] exp(j 2 pi f l), for each tap l."""
+        turn = np.exp(2j * np.pi * self.frequencies[0] * np.arange(self.length))
+        return spectrum(values, 0, -1 / self.period, self.length) * turn
+
+
+def frequencies(period: float) -> np.ndarray:
+    """The multiples of 1 / `period` in [-1/2, 1/2)."""
+    half = round(period / 2, 6)
+    return np.arange(-math.floor(half), math.ceil(half)) / period
+
+
+def most_taps(span: float) -> int:
+    """For delays up to `span`."""
+    return LEAD + 1 + math.ceil(span) + _TAIL
+
+
+def ample_period(span: float) -> int:
+    """A period that resolves delays up to `span`, where the frequencies are ours to choose."""
+    return max(256, 2 * most_taps(span))
+
+
+def spectrum(values: np.ndarray, first: float, step: float, count: int) -> np.ndarray:
+    """sum_k values[..., k] exp(-j 2 pi f k), at f = first, first + step, and so on."""
+    from scipy.signal import zoom_fft
+
+    return zoom_fft(values, [first, first + count * step], count, fs=1)
+
+
+def path_pulses(delay: np.ndarray, band: float, source: str) -> np.ndarray:
+    """The taps (path, tap) of a path with gain 1 at each delay. Errors name `source`."""
+    check_length(delay.max(), source)
+    fit = TapFit(ample_period(delay.max()), band, delay.max())
+    return without_empty_end(fit(np.exp(-2j * np.pi * np.outer(delay, fit.frequencies)))[0])
+
+
+def check_length(span: float, source: object) -> None:
+    if not (span < MAX_TAPS and most_taps(span) <= MAX_TAPS):
+        raise InputError(
+            f"{source}: the delays need {np.ceil(span) + most_taps(0):g} taps, and the limit is {MAX_TAPS}; check "
+            "the unit of the delays or of the file's sample rate, or shorten the channel"
+        )
+
+
+def without_empty_end(taps: np.ndarray) -> np.ndarray:
+    """Taps (..., tap) up to the last one that is not 0 in every channel."""
+    used = np.flatnonzero(taps.reshape(-1, taps.shape[-1]).any(axis=0))
+    return np.ascontiguousarray(taps[..., : used.max(initial=0) + 1])
