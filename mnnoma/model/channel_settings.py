@@ -12,13 +12,6 @@ SCALED_MODELS = ("TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
 NOMINAL_DELAY_SPREAD_NS = 100.0
 VALUE_AXES = ("tap", "subcarrier", "path")
 AXES = ("trial", "user", *VALUE_AXES, "part")
-# Raise it when `tap_fit` or the timing of a file's channels gives other taps.
-FIT_REVISION = 1
-# These keys are part of a channel's identity only when set, so work stored without them holds.
-_OPTIONAL_IN_IDENTITY = (
-    "file_spacing_khz", "delay_variable", "delay_unit", "gain_unit", "phase_unit",
-    "users_per_trial", "exact_delays",
-)  # fmt: skip
 
 
 class FileOptions(Settings):
@@ -118,15 +111,13 @@ class ChannelSettings(FileOptions, _Fading):
         values = {k: v for k, v in self.model_dump(mode="json").items() if k not in idle}
         if "delay_spread_ns" in values:
             values["delay_spread_ns"] = self.delay_spread_ns or NOMINAL_DELAY_SPREAD_NS
-        if self.fitted:
-            values["fit_revision"] = FIT_REVISION
-        return {k: v for k, v in values.items() if v or k not in _OPTIONAL_IN_IDENTITY}
+        return values
 
-    @property
-    def fitted(self) -> bool:
-        """Whether the taps may be fitted to a response, and so depend on the band in use."""
-        keys = {"exact_delays", "file_spacing_khz", "file_sample_rate_hz"} - set(self._idle_keys())
-        return any(getattr(self, key) for key in keys)
+    def is_fitted(self, sample_rate_hz: float) -> bool:
+        """Whether the taps may come from `tap_fit`, and so depend on the band in use."""
+        keys = self.in_effect()
+        resampled = keys.get("file_sample_rate_hz") not in (None, sample_rate_hz)
+        return resampled or bool(keys.get("exact_delays") or keys.get("file_spacing_khz"))
 
     def check_complete(self) -> None:
         """Refuse a point whose model lacks what it needs."""

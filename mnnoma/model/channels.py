@@ -63,7 +63,7 @@ def profile(
     power = 10 ** ((power_db - power_db.max()) / 10)
     tap = nearest_taps(delay_ns * 1e-9, sample_rate_hz, f"channel.{key}")
     pulses = None
-    if channel.fitted:
+    if channel.is_fitted(sample_rate_hz):
         band = (bandwidth_hz or sample_rate_hz) / sample_rate_hz
         pulses = path_pulses(delay_ns * 1e-9 * sample_rate_hz, band, f"channel.{key}")
     return Profile(tap, power / power.sum(), line_of_sight > 0, pulses)

@@ -16,6 +16,7 @@ import numpy as np
 from mnnoma.errors import InputError
 from mnnoma.model.limits import MAX_TAPS
 
+REVISION = 1  # raise it when this fit, or the timing of a file's channels, gives other taps
 LEAD = 3  # taps before the first path; they use up as much of the prefix
 _TAIL = 16  # the most taps after the last path
 _EXACT_BAND = 0.8
@@ -121,8 +122,9 @@ def path_pulses(delay: np.ndarray, band: float, source: str) -> np.ndarray:
 def check_length(span: float, source: object) -> None:
     if not (span < MAX_TAPS and most_taps(span) <= MAX_TAPS):
         raise InputError(
-            f"{source}: the delays need {np.ceil(span) + most_taps(0):g} taps, and the limit is {MAX_TAPS}; check "
-            "the unit of the delays or of the file's sample rate, or shorten the channel"
+            f"{source}: the delays need {np.ceil(span) + most_taps(0):g} taps, and the limit is "
+            f"{MAX_TAPS}; check the unit of the delays or of the file's sample rate, or shorten "
+            "the channel"
         )
 
 

@@ -107,6 +107,8 @@ def test_every_scalar_setting_can_be_an_axis(tmp_path):
     assert set(values) - set(axes) == {
         *("fft_sizes", "user_shares", "delays_ns", "powers_db"),
         "variable",  # a .npy file names none
+        *("file_spacing_khz", "delay_variable", "delay_unit", "gain_unit", "phase_unit"),
+        "users_per_trial",
     }
     axes["model"] = ["file", "TDL-A"]
     assert plan_run(tmp_path, sweeps={"all": axes}).plan.sweeps["all"].axes == axes
