@@ -36,7 +36,7 @@ def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths 
     """Each array's size is checked before any of its values is read."""
     holds = value_axis(options)
     with open_variables(path) as variables:
-        names = _gain_names(path, variables, options)
+        names = gain_names(path, variables, options)
         source = f"{path}, variable {','.join(names)!r}" if names[0] else str(path)
         found = [checked(path, name, variables) for name in names]
         roles = roles_of(source, found[0], options)
@@ -103,7 +103,8 @@ def find(path: Path, wanted: str, variables: dict[str, Variable], key: str) -> s
     raise InputError(f"{path}: no variable {wanted!r}; {nearest(wanted, variables)}")
 
 
-def _gain_names(path: Path, variables: dict[str, Variable], options: FileOptions) -> list[str]:
+def gain_names(path: Path, variables: dict[str, Variable], options: FileOptions) -> list[str]:
+    """The variable with the gains, or the two with their parts."""
     if not variables:
         raise InputError(f"{path}: it holds no array; save the taps as (trial, user, tap)")
     if options.variable is not None:
@@ -254,8 +255,7 @@ def _of_unused_delays(
         found = variables[other]
         if taps not in found.shape:
             continue
-        steps = np.diff(found.read().real.ravel().astype(float)) if found.size == taps else [0]
-        if not (steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)):
+        if companions.even_step(found.read()) is None:
             mend = f"call that axis `path` in `axes` and set `delay_variable: {other}`"
         elif options.file_sample_rate_hz is None:
             mend = "set `file_sample_rate_hz` to the inverse of their even steps"

@@ -11,6 +11,7 @@ from mnnoma.channel_files.variable import Variable
 _DELAY = {"delay", "delays", "tau", "taus", "toa"}
 _REAL = {"real", "re", "r", "hr", "hre", "hreal"}
 _IMAGINARY = {"imag", "imaginary", "im", "i", "q", "hi", "him", "himag"}
+_GAIN = {"a", "h", "cir", "cfr", "csi", "taps", "coeff", "gain", "gains", "power", "amplitude"}
 _PHASE = {"phase", "phases"}
 _LONGEST_DELAY_S = 1e-3
 
@@ -39,8 +40,25 @@ def phases_of(name: str, variables: dict[str, Variable]) -> str | None:
     return next((twin for twin in _twins(name, variables) if _words(twin) & _PHASE), None)
 
 
+def even_step(delays: np.ndarray) -> float | None:
+    """The step of a vector that rises evenly, as the times of samples do."""
+    if len(long_axes(delays.shape)) != 1:
+        return None
+    steps = np.diff(delays.real.ravel().astype(float))
+    even = steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    return float(steps.mean()) if even else None
+
+
 def is_named_delay(name: str) -> bool:
     return bool(_words(name) & _DELAY)
+
+
+def is_named_gain(name: str) -> bool:
+    return bool(_words(name) & _GAIN)
+
+
+def is_readable(found: Variable) -> bool:
+    return found.numeric and 0 < found.size <= MAX_VALUES
 
 
 def _twins(name: str, variables: dict[str, Variable]) -> list[str]:
@@ -51,11 +69,7 @@ def _twins(name: str, variables: dict[str, Variable]) -> list[str]:
 def _others(name: str, variables: dict[str, Variable]) -> dict[str, Variable]:
     """The other numeric arrays that may be read, those with the likest names first."""
     tokens = set(re.split(r"[\W_]+", name))
-    usable = [
-        other
-        for other, found in variables.items()
-        if other != name and found.numeric and 0 < found.size <= MAX_VALUES
-    ]
+    usable = [other for other, found in variables.items() if other != name and is_readable(found)]
     usable.sort(key=lambda other: -len(tokens & set(re.split(r"[\W_]+", other))))
     return {other: variables[other] for other in usable}
 

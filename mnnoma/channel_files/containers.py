@@ -54,10 +54,12 @@ def _npy_stream(stream: IO[bytes]) -> Variable:
     npy = np.lib.format
     first = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-    stream.seek(0)
-    return Variable(
-        shape, kind_of(dtype), lambda: _join_parts(npy.read_array(stream, allow_pickle=False))
-    )
+
+    def read() -> np.ndarray:
+        stream.seek(0)
+        return _join_parts(npy.read_array(stream, allow_pickle=False))
+
+    return Variable(shape, kind_of(dtype), read)
 
 
 def _mat(path: Path, stack: ExitStack) -> dict[str, Variable]:

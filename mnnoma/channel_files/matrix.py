@@ -1,5 +1,6 @@
 """A text file that is a matrix of real or complex numbers, as MATLAB, NumPy or pandas write it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,9 @@ from mnnoma.channel_files.table import (
     rows_of,
 )
 from mnnoma.errors import InputError
+
+_COMMENT = re.compile(r"\s*(%|#(?!N/A))")
+_MISSING = re.compile(r"\(?[+-]?(nan|inf)(?![a-hk-z])|#N/A|NA$", re.IGNORECASE)
 
 
 def read_matrix(path: Path) -> np.ndarray:
@@ -42,18 +46,23 @@ def read_matrix(path: Path) -> np.ndarray:
 def _start(path: Path, lines: list[str]) -> tuple[str, int]:
     """The delimiter, and how many lines of titles there are."""
     for index, line in enumerate(lines[:TITLE_LINES]):
-        if line.lstrip().startswith(("#", "%")):
+        if _COMMENT.match(line):
             continue
-        # The row is data if most of it is numbers, so that one bad cell does not make it a title.
-        numbers = {d: are_numbers(filter(None, cells_of(line, d))) for d in DELIMITERS}
-        data = [d for d, found in numbers.items() if 2 * sum(found) > len(found)]
-        if data:
-            split = [d for d in data if len(numbers[d]) > 1 and d != " "]
-            whole = [d for d in data if all(numbers[d])]
-            return max(whole or data, key=lambda d: (d in split, len(numbers[d]) > 1)), index
+        # A row with a few bad cells is still data, to be refused and not passed over as a title.
+        numbers = {d: _are_data(cells_of(line, d)) for d in DELIMITERS}
+        if data := [d for d, found in numbers.items() if 2 * sum(found) > len(found)]:
+            return max(data, key=lambda d: (all(numbers[d]), len(numbers[d]) > 1)), index
     raise InputError(
         f"{path}: no column user, delay or gain, and no matrix of numbers either; {EXAMPLE}"
     )
+
+
+def _are_data(cells: list[str]) -> list[bool]:
+    """For each cell that is not empty: whether it is a number, or stands for a missing one."""
+    cells = [cell for cell in cells if cell]
+    return [
+        n or bool(_MISSING.match(cell)) for n, cell in zip(are_numbers(cells), cells, strict=True)
+    ]
 
 
 def _is_numbering(cells: list[str], below: list[str]) -> bool:

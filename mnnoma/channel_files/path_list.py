@@ -44,7 +44,7 @@ class PathList:
                 raise InputError(
                     f"{self.path}: `{key}` has no effect on a list of paths; remove it"
                 )
-        columns = self._needed()
+        columns = self.needed_columns()
         gain_unit = (options.gain_unit or columns["gain"].unit) if "gain" in columns else None
         values = self._values(columns, gain_unit)
         delay_unit = options.delay_unit or columns["delay"].unit or "s"
@@ -75,7 +75,7 @@ class PathList:
             warnings += doubts.of_unread_columns(str(self.path), user, self._unread())
         return Paths(np.bincount(pairs[:, 0].astype(int)), trial, user, delay_s, gain)
 
-    def _needed(self) -> dict[str, Column]:
+    def needed_columns(self) -> dict[str, Column]:
         """A gain with its phase wins over real and imaginary parts, and those over a lone gain."""
         columns = self.header.columns
         polar = {"gain", "phase"} <= set(columns) or not {"real", "imag"} <= set(columns)

@@ -19,6 +19,7 @@ from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import FileOptions
 from mnnoma.model.validation import Number, Whole
 
+PLAUSIBLE_ENERGY_DB = 30  # further from 0 dB, a run asks for `normalize`
 _TO_A_LIST = "a CSV with the columns trial, user, delay_ns, gain_db and phase_rad"
 _WAYS_TO_CSV = {
     (".p2m",): "from Wireless InSite's cir files, copy each path's receiver, time of arrival, "
@@ -66,6 +67,7 @@ class ChannelFile:
     taps: np.ndarray  # (trial, user, tap)
     users: np.ndarray  # (trial,)
     energy_db: float  # of a channel, on average
+    stored_db: float  # the same before normalising
     warnings: tuple[str, ...]  # signs of a misreading, each starting with the path
 
     def select(self, trials: Sequence[int], users: int) -> np.ndarray:
@@ -171,13 +173,14 @@ def load(
         links = cut_into_trials(path, links, options.users_per_trial, doubts)
     _check_energy(path, links)
     scope = usual if options.normalize == "auto" else options.normalize
+    removed: np.ndarray | float = 1.0
     if scope == "paths":
-        links = _with_unit_power(path, links)
+        links, removed = _with_unit_power(path, links)
     taps, fitted = Sampler(str(path), options, sample_rate_hz, bandwidth_hz, doubts).taps(links)
     energy = _energy(taps, bandwidth_hz / sample_rate_hz if fitted else 1)
-    energy = _normalize(taps, energy, links.users, scope).sum() / links.users.sum()
-    energy_db = 10 * math.log10(energy) if energy else -math.inf
-    return ChannelFile(path, taps, links.users, energy_db, tuple(doubts))
+    stored_db = _mean_db(energy * removed, links.users)
+    energy_db = _mean_db(_normalize(taps, energy, links.users, scope), links.users)
+    return ChannelFile(path, taps, links.users, energy_db, stored_db, tuple(doubts))
 
 
 def check_exists(path: Path) -> None:
@@ -209,12 +212,18 @@ def _check_energy(path: Path, links: Paths | Samples) -> None:
         raise InputError(f"{path}: every gain is zero; check how it was written")
 
 
-def _with_unit_power(path: Path, links: Paths | Samples) -> Paths:
+def _with_unit_power(path: Path, links: Paths | Samples) -> tuple[Paths, np.ndarray]:
+    """The scaled paths, and the sum of each channel's powers (trial, user) before."""
     if not isinstance(links, Paths):
         raise InputError(f"{path}: it holds no paths for `normalize: paths`; choose user")
-    link = links.trial * links.users.max() + links.user
-    power = np.bincount(link, np.abs(links.gain) ** 2)[link]
-    return replace(links, gain=links.gain / np.sqrt(np.where(power > 0, power, 1)))
+    power = np.zeros((links.users.size, links.users.max()))
+    np.add.at(power, (links.trial, links.user), np.abs(links.gain) ** 2)
+    size = np.sqrt(np.where(power > 0, power, 1))[links.trial, links.user]
+    return replace(links, gain=links.gain / size), power
+
+
+def _mean_db(energy: np.ndarray, users: np.ndarray) -> float:
+    return 10 * math.log10(energy.sum() / users.sum()) if energy.any() else -math.inf
 
 
 def _energy(taps: np.ndarray, band: float) -> np.ndarray:

@@ -25,6 +25,12 @@ _POOR_FIT = 0.01
 _FIRST_PATH_DB, _FIRST_TAP_DB = -40, -25
 
 
+class NarrowResponseError(InputError):
+    """A response does not cover the band in use."""
+
+    covered_hz = 0.0
+
+
 @dataclass(frozen=True)
 class _Responses:
     """Each link's response, with its first and last delay in samples: inf and -inf if dead."""
@@ -200,12 +206,14 @@ class Sampler:
             )
         count = min(signed[-1] - signed[0] + 1, 2 * min(1 - signed[0], signed[-1] + 1))
         if (covered_hz := max(count, 0) * spacing_hz) < self.bandwidth_hz * (1 - 1e-9):
-            raise InputError(
+            error = NarrowResponseError(
                 f"{self.source}: its response covers {covered_hz / 1e6:g} MHz ({max(count, 0)} "
                 f"subcarriers of {spacing_hz / 1e3:g} kHz), but {self.bandwidth_hz / 1e6:g} MHz "
                 "are in use; lower `used_subcarriers` to fit, or check `file_spacing_khz` and "
                 "`axes`"
             )
+            error.covered_hz = covered_hz
+            raise error
 
 
 def _extreme_delay(paths: Paths, pick: np.ufunc, of_none: float) -> np.ndarray:

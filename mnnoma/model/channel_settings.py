@@ -42,6 +42,13 @@ class FileOptions(Settings):
     normalize: Literal["auto", "none", "user", "trial", "file", "paths"] = "auto"
     """For `file`: what gets unit mean energy. `auto` leaves an array as it is."""
 
+    @field_validator("delay_unit", "gain_unit", "phase_unit", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return value.strip().casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+
     @field_validator("axes", mode="before")
     @classmethod
     def _axis_names(cls, value: Any) -> str | None:

@@ -22,7 +22,7 @@ _TAIL = 16  # the most taps after the last path
 _EXACT_BAND = 0.8
 # Smaller weights let the gain overshoot there.
 _EDGE_WEIGHT, _UNUSED_WEIGHT = 1e-3, 1e-4
-_NEGLIGIBLE_ERROR = 1e-5  # of the response's energy
+_NEGLIGIBLE_ERRORS = 1e-5, 1e-4  # of the response's energy: beside an exact fit, and any other
 _SPARE_TAPS = 2
 
 
@@ -68,7 +68,8 @@ class TapFit:
         # Generalised cross-validation: taps that only follow a measurement's noise gain nothing.
         taps = np.arange(self.length)
         score = missed / (1 - taps / self.period) ** 2
-        enough = score <= 2 * score.min(axis=1, keepdims=True) + _NEGLIGIBLE_ERROR
+        best = score.min(axis=1, keepdims=True)
+        enough = score <= 1.05 * best + np.clip(best, *_NEGLIGIBLE_ERRORS)
         last = np.minimum(enough.argmax(axis=1) + _SPARE_TAPS, self.length - 1)
         coefficients[taps > last[:, None]] = 0
         fitted = solve_triangular(self._factor, coefficients.T, lower=True, trans="C").T
@@ -79,8 +80,10 @@ class TapFit:
 
         Taps then follow them to the band's edges far better, and a single path gives a single tap.
         """
-        lowest, highest = self.frequencies[[0, -1]]
-        delay = np.angle(response[:, -1] * response[:, 0].conj()) / (2 * np.pi * (highest - lowest))
+        # From the highest frequency on to the lowest plus 1, the phase keeps its mean slope.
+        slope = np.angle(np.vecdot(response[:, :-1], response[:, 1:]))
+        onward = np.exp(1j * slope * (self.period - self.frequencies.size + 1))
+        delay = np.angle(response[:, -1] * onward * response[:, 0].conj()) / (2 * np.pi)
         return response * np.exp(-2j * np.pi * np.outer(delay, self.frequencies))
 
     def _correlate(self, values: np.ndarray) -> np.ndarray:

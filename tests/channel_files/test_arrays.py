@@ -11,52 +11,11 @@ import xarray as xr
 import zarr
 
 from mnnoma import InputError, read_channels
+from tests.channel_files.files import WRITERS, save_hdf5
 
 TAPS = np.random.default_rng(0).standard_normal((2, 3, 4, 2)).view(complex)[..., 0]
 AXES = ("trial", "user", "tap")
 MATLAB_FILES = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
-
-
-def save_hdf5(path, **arrays):
-    with h5py.File(path, "w") as file:
-        file.update(arrays)
-
-
-def save_mat73(path, **arrays):
-    """As MATLAB writes it: a text header, reversed axes, and complex numbers as a compound."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        file["#refs#/a"] = np.ones((2, 2, 2))
-        for name, values in arrays.items():
-            values = np.ascontiguousarray(np.atleast_2d(values).T, complex)
-            file[name] = values.view([("real", float), ("imag", float)])
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-
-
-def save_zarr(path, zarr_format=3, **arrays):
-    group = zarr.open_group(path, mode="w", zarr_format=zarr_format)
-    for name, values in arrays.items():
-        group.create_array(name, data=np.atleast_1d(values))
-
-
-WRITERS = {
-    "taps.npz": np.savez_compressed,
-    "v5.mat": lambda path, **arrays: scipy.io.savemat(path, arrays),
-    "v73.MAT": save_mat73,
-    "taps.h5": save_hdf5,
-    "v3.zarr": save_zarr,
-    "v2.zarr": lambda path, **arrays: save_zarr(path, 2, **arrays),
-}
-
-
-@pytest.fixture
-def npy(tmp_path):
-    def save(values):
-        np.save(tmp_path / "taps.npy", values)
-        return tmp_path / "taps.npy"
-
-    return save
 
 
 @pytest.mark.parametrize("name", WRITERS)

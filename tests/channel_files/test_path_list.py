@@ -70,6 +70,7 @@ def test_unequal_user_counts(read):
 
 
 SAVED = {
+    "spaces, as NumPy writes": "# " + CLEAN.replace(",", "  "),
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": GERMAN,
     "quoted decimal commas": "\n".join(f'"{row}"' for row in GERMAN.split()).replace(";", '","'),
@@ -94,11 +95,74 @@ def test_a_spreadsheets_file_reads_as_the_clean_one(read, form):
     assert np.array_equal(read(SAVED[form], **raw), read(CLEAN, **raw))
 
 
+ROWS = np.array([row.split(",") for row in LINES[1:]], float)
+TRIAL, USER, DELAY_NS, GAIN_DB, PHASE = ROWS.T
+GAIN = 10 ** (GAIN_DB / 20) * np.exp(1j * PHASE)
+DEGREES = np.degrees(PHASE)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("header", "columns", "options"),
+    [
+        ("delay_s,power_dbm,phase_deg", [DELAY_NS / 1e9, GAIN_DB, DEGREES], {}),
+        ("Delay (µs),Path gain [dB],Phase (°)", [DELAY_NS / 1e3, GAIN_DB, DEGREES], {}),
+        ("ToA in ps,Power (W),phase", [DELAY_NS * 1e3, abs(GAIN) ** 2, PHASE], {}),
+        ("delay,power,phase\n,,[μs],(dBm),deg", [DELAY_NS / 1e3, GAIN_DB, DEGREES], {}),
+        ("delay,gain\n-,-,ms,complex", [DELAY_NS / 1e6, GAIN], {}),
+        ("tau,amplitude,phase", [DELAY_NS / 1e9, abs(GAIN), PHASE], {}),
+        ("delay_ns,re,im", [DELAY_NS, GAIN.real, GAIN.imag], {}),
+        ("delay,gain,phase", [DELAY_NS, GAIN_DB, DEGREES],
+         {"delay_unit": "ns", "gain_unit": "db", "phase_unit": "deg"}),
+        ("delay,power,re,delay_ns,gain_db,phase_rad", [*ROWS.T[::-1][:3], *ROWS.T[2:]], {}),
+    ],
+)  # fmt: skip
+def test_stated_units_give_the_same_taps(read, header, columns, options):
+    raw = {"align": "none", "normalize": "none"}
+    rows = (",".join(map(str, row)) for row in zip(TRIAL, USER, *columns, strict=True))
+    text = "\n".join([f"Drop,UE id,{header}", *rows])
+    assert read(text, **raw, **options) == pytest.approx(read(CLEAN, **raw))
+    if "μ" not in text:
+        assert read(text.encode("cp1252"), **raw, **options) == pytest.approx(read(CLEAN, **raw))
+
+
+def test_without_a_trial_column(read):
+    text = "user,delay_ns,gain\n" + "".join(f"{n},0,{n}+1i\n" for n in range(4))
+    taps = np.arange(4).reshape(1, 4, 1) + 1j
+    assert np.array_equal(read(text, normalize="none"), taps)
+    assert np.array_equal(read(text, normalize="none", users_per_trial=2), taps.reshape(2, 2, 1))
+    with pytest.warns(UserWarning, match="whatever their run. If that counts the trials"):
+        read("run,user,delay_ns,gain\n" + "0,0,0,1i\n0,0,9,1i\n1,0,0,1i\n1,0,9,1i\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "mend"),
+    [
+        (HEADER + "0,0,0,0,1\n0,0,2e-7,0,1", "far under a nanosecond", {"delay_unit": "s"}),
+        (HEADER + "0,0,0,0,170", "far beyond 2 pi", {"phase_unit": "deg"}),
+        (HEADER + "0,0,0,0,-3e4", "if not, `phase_unit: rad`", {"phase_unit": "rad"}),
+        (HEADER.replace("rad", "deg") + "0,0,0,0,3\n" * 10, "radians", {"phase_unit": "rad"}),
+        ("user,delay,amplitude,phase\n0,0,-80,1\n0,0,-90,2", "look like dB", {"gain_unit": "db"}),
+    ],
+)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_doubtful_units_get_a_warning_until_an_option_settles_them(read, content, message, mend):
+    with pytest.warns(UserWarning, match=message):
+        read(content)
+    read(content, **mend)
+
+
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         ("", {}, "no column user"),
         (HEADER, {}, "no paths"),
+        (HEADER + ",,us,dB,rad\n0,0,0,0,0", {}, "line 2: 'us' is not the unit of delay_ns"),
+        ("user,delay,gain\n,km,complex\n0,0,1i", {}, "'km' is not the unit of delay; write s or"),
+        ("user,delay,gain,phase\n0,0,-3,0", {}, "gain states no unit; .*`gain_unit`"),
+        ("user,delay,power_db\n0,0,-3", {}, "no column phase.*`model: custom`"),
+        ("user,delay,power_mw,phase\n0,0,-3,0", {}, "negative power -3"),
+        ("user,delay,gain\n0,1i,1i", {}, "line 2: delay is '1i'"),
         (CLEAN.replace("delay_ns", "delay_samples"), {}, "no column delay;"),
         ("user," + CLEAN, {}, "two columns are user"),
         (CLEAN + "2,4,NaN,0,0", {}, "line 8: delay_ns is 'NaN'"),

@@ -1,0 +1,131 @@
+"""`mnnoma inspect`: what it proposes must read the file rightly, or be marked as a guess."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import xarray as xr
+import yaml
+from matplotlib.image import imread
+
+from mnnoma import InputError, read_channels
+from mnnoma.channel_files import command
+from mnnoma.channel_files.command import inspect_command
+from tests.channel_files.files import (
+    CASE_OPTIONS,
+    CASES,
+    EVA_DELAY_S,
+    band_limited,
+    eva_gains,
+    gaussian,
+    response,
+    subcarriers,
+)
+
+GAINS = eva_gains(5, 3)
+DELAY_S = EVA_DELAY_S * np.linspace(0.5, 1, 15).reshape(5, 3, 1)
+
+
+@pytest.fixture
+def inspect(capsys, monkeypatch):
+    """Returns the output, the proposed options, and those of them that are marked as guesses."""
+    monkeypatch.setattr(command, "save_picture", lambda *_: None)
+
+    def inspect(path, *flags):
+        inspect_command([str(path), *flags])
+        text = capsys.readouterr().out
+        config = yaml.safe_load(re.search(r"^channel:\n.*?\n\n", text, re.M | re.S)[0])
+        assert config["channel"].pop("model") == "file"
+        assert config["channel"].pop("path") == str(path)
+        guesses = set(re.findall(r"(\w+): .* # A GUESS", text))
+        return text, config["channel"] | config.get("system", {}), guesses
+
+    return inspect
+
+
+@pytest.mark.parametrize("name", CASE_OPTIONS)
+def test_the_proposal_reads_each_case(inspect, name):
+    text, options, guesses = inspect(CASES / name)
+    if name == "taps_20mhz.npy":  # nothing in the file tells its rate
+        assert "file_sample_rate_hz" in guesses
+        text, options, guesses = inspect(CASES / name, "--file-sample-rate-hz", "20e6")
+        assert guesses == {"axes"}
+    expected = read_channels(CASES / name, **CASE_OPTIONS[name])
+    assert np.array_equal(read_channels(CASES / name, **options), expected)
+    assert ("axes" in guesses) == (not name.endswith(".csv"))
+    assert re.search(r"trials +1\n +users +6\n", text)
+    assert "Warning" not in text
+
+
+@pytest.mark.parametrize(
+    ("arrays", "expected"),
+    [
+        ({"h": band_limited(GAINS, EVA_DELAY_S, 7.68e6, 3, 30)}, {"axes": "trial,user,tap"}),
+        (
+            {"h": band_limited(GAINS, EVA_DELAY_S, 2e7).T, "t": np.arange(160) / 2e7},
+            {"axes": "tap,trial,user", "file_sample_rate_hz": 2e7},
+        ),
+        ({"h": response(GAINS, DELAY_S, subcarriers(512))}, {"axes": "trial,user,subcarrier"}),
+        ({"h_im": GAINS.imag, "h_re": GAINS.real}, {"variable": "h_re,h_im"}),
+        (
+            {"a": GAINS.reshape(5, 1, 1, 3, 1, 9, 1) * np.ones((4, 1, 1, 1, 14)),
+             "tau": DELAY_S[:, None]},
+            {"axes": "trial,_,_,user,_,path,_", "delay_variable": "tau"},
+        ),
+        (
+            {"places": np.ones((50, 30)), "power": 20 * np.log10(abs(GAINS)) - 90,
+             "phase": np.angle(GAINS, deg=True), "delay": DELAY_S * 1e9},
+            {"variable": "power,phase", "gain_unit": "db", "phase_unit": "deg", "delay_unit": "ns",
+             "axes": "trial,user,path", "normalize": "user"},
+        ),
+    ],
+)  # fmt: skip
+def test_proposals_for_other_files(inspect, npz, arrays, expected):
+    text, options, guesses = inspect(npz(**arrays))
+    assert options.items() >= expected.items()
+    assert "axes" in guesses
+    assert all(f"{name:20} {np.shape(values)}" in text for name, values in arrays.items())
+
+
+def test_matlabs_order(inspect, tmp_path):
+    scipy.io.savemat(tmp_path / "h.mat", {"h": gaussian((8, 3, 20))})
+    assert inspect(tmp_path / "h.mat")[1]["axes"] == "tap,user,trial"
+
+
+def test_axes_that_are_stated_are_no_guess(inspect, npy, tmp_path):
+    xr.Dataset({"h": (("user", "tap", "trial"), GAINS.real)}).to_netcdf(
+        tmp_path / "a.h5", engine="h5netcdf"
+    )
+    for path, flags in [(tmp_path / "a.h5", []), (npy(GAINS), ["--axes", "user,tap,trial"])]:
+        text, options, guesses = inspect(path, *flags)
+        assert options["axes"] == "user,tap,trial"
+        assert "axes" not in guesses
+        assert re.search(r"trials +9\n +users +5\n", text)
+
+
+def test_the_figures_and_warnings(inspect, npy):
+    path = npy(np.array([[[2, 0, 2j]] * 2 + [[0, 0, 0]]]))
+    text = inspect(path, "--axes=user,tap", "--sample-rate-hz=1e7", "--normalize=user")[0]
+    assert "3 (1 of the channels dead)" in text
+    assert "-1.8 dB (7.3 dB before normalising)" in text
+    assert "100 ns RMS" in text
+    assert "Warning: " in inspect(CASES / "response.npy", "--axes", "user,tap")[0]
+
+
+def test_the_listing_comes_before_an_error(capsys):
+    with pytest.raises(InputError, match="does not fit"):
+        inspect_command([str(CASES / "struct.mat"), "--axes", "trial,_,_,user,path,part"])
+    assert "c/coeff" in capsys.readouterr().out
+
+
+def test_the_picture_and_a_name_that_yaml_would_misread(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(CASES / "response.npy", "a: #1.npy")
+    inspect_command(["a: #1.npy"])
+    assert "path: 'a: #1.npy'" in capsys.readouterr().out
+    assert imread(Path("a: #1_channels.png")).std() > 0.05
+    with pytest.raises(InputError, match="choose another --picture"):
+        inspect_command(["a: #1.npy", "--picture", "absent/a.png"])
