@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from mnnoma.allocation.columns import column_store
+from mnnoma.allocation.power.relaxation import Relaxation
 
 import mnnoma
 from benchmarks.measure import bandwidth, fastest, fma_rate, table
-from mnnoma.allocation.columns import column_store
 from mnnoma.allocation.kernels.native import climb_bound, problem_rates
 from mnnoma.allocation.power.problem import Goal, restrict
-from mnnoma.allocation.power.relaxation import Relaxation
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
 from tests.systems import eva
 

@@ -1,8 +1,21 @@
-"""The names of the schemes and solvers, importable without the numerics."""
+"""The names of the schemes and solvers, and what else must be importable without the numerics."""
 
 from typing import Literal
 
-SCHEME_NAMES = ("stage1", "two_stage", "iwf_greedy", "oma", "joint")
+# Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.
+REVISIONS = {
+    "stage1": 1,
+    "two_stage": 1,
+    "iwf_greedy": 1,
+    "oma": 1,
+    "joint": 2,
+    "joint_fair": 1,
+    "bwp": 1,
+    "sum_capacity": 1,
+}
+SCHEME_NAMES = tuple(name for name in REVISIONS if name != "sum_capacity")
+OPTIMISING = ("two_stage", "joint", "joint_fair", "bwp")
+FLOOR_TOLERANCE = 1e-4  # bit/s/Hz that a result may miss its floor by
 Solver = Literal["native", "cvxpy"]
 
 # Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.

@@ -1,16 +1,18 @@
 """What a scheme decides, and the result that is computed from it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
+from mnnoma.allocation.link import Link, link_of
+from mnnoma.allocation.names import FLOOR_TOLERANCE  # noqa: F401
+from mnnoma.allocation.power.goal import meets_floor, merit
 from mnnoma.errors import SolverError
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.rates import audibility, jain_index, user_rates
 from mnnoma.model.scenario import Scenario
-
-FLOOR_TOLERANCE = 1e-4  # bit/s/Hz
 
 
 class Status(StrEnum):
@@ -24,11 +26,28 @@ class Status(StrEnum):
 class Allocation:
     """A scheme's decision."""
 
-    power: Floats  # (pair,)
+    power: Floats  # (unit,)
     order: Ints | None  # None for a receiver without SIC
     iterations: int = 0
     converged: bool = True
     objective: Floats = field(default_factory=lambda: np.empty(0))
+
+
+class Contest:
+    """Keeps the first allocation with the highest merit."""
+
+    def __init__(self, link: Link, entries: Iterable[Allocation]) -> None:
+        self.link, self._merit = link, (False, -1, -np.inf)
+        for entry in entries:
+            self.enter(entry)
+
+    @property
+    def floor_met(self) -> bool:
+        return self._merit[0]
+
+    def enter(self, entry: Allocation) -> None:
+        if (found := merit(self.link, self.link.rates(entry.power, entry.order))) > self._merit:
+            self.best, self._merit = entry, found
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +85,16 @@ class Result:
         return jain_index(self.rate)
 
 
-def rates_of(scenario: Scenario, allocation: Allocation) -> Floats:
-    return user_rates(scenario, allocation.power, audibility(scenario, allocation.order))
-
-
-def meets_floor(scenario: Scenario, rate: Floats) -> bool:
-    return bool((rate >= scenario.floor - FLOOR_TOLERANCE).all())
-
-
 def evaluate(scenario: Scenario, allocation: Allocation, skip_missed: bool) -> Result:
-    rate = rates_of(scenario, allocation)
+    """The rates and the status on the true channels."""
+    units = link_of(scenario).units
+    power = units.expand(allocation.power)
+    rate = user_rates(scenario, power, audibility(scenario, allocation.order))
     if not (np.isfinite(rate).all() and np.isfinite(allocation.power).all()):
         raise SolverError("the solver ended on powers or rates that are not finite")
-    met = meets_floor(scenario, rate)
+    met = meets_floor(scenario.floor, rate)
     return Result(
-        power=scenario._grid.split(allocation.power.copy()),
+        power=units.grid.split(power),
         rate=np.full_like(rate, np.nan) if skip_missed and not met else rate,
         decode_order=np.arange(scenario.users)
         if allocation.order is None

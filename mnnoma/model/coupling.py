@@ -1,66 +1,130 @@
 """The coupling W of one channel draw: how power on one pair arrives on every row.
 
-W is the own gain, on the pair's own row, plus leakage. Nothing leaks within a numerology unless
-`isi` is set. W depends on neither power nor SNR, and is kept in factors: dense, it would not fit
-in memory for large systems.
+W has three parts: the own gain, on the pair's own row; the leakage; and the Doppler spread, which
+SIC cannot cancel. Nothing leaks within a numerology unless `isi` is set. W depends on neither power
+nor SNR, and is kept in factors: dense, it would not fit in memory for large systems.
 """
 
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from mnnoma.model.arrays import Complexes, Floats, Ints
-from mnnoma.model.coupling_kernels import Factors, coupling_among, leaked_power
+from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
+from mnnoma.model.coupling_kernels import Factors, Profiles, leaked_power
 from mnnoma.model.grid import Grid, prefix_lengths
 from mnnoma.model.leakage import Numerology, leakage, own_gain
+from mnnoma.model.limits import check_memory
 
 
 class Coupling:
-    def __init__(self, taps: Complexes, grid: Grid, cp_fraction: float, isi: bool) -> None:
-        self.grid = grid
-        taps = taps[:, : 1 + np.flatnonzero(taps.any(axis=0)).max(initial=0)]
-        prefixes = prefix_lengths(grid.sizes, cp_fraction)
-        numerologies = list(map(Numerology, grid.sizes.tolist(), prefixes.tolist()))
-        count, pairs = len(numerologies), grid.user.size
-        parts = {
-            (s, v): leakage(taps[grid.numerology == s], source, victim)
-            for s, source in enumerate(numerologies)
-            for v, victim in enumerate(numerologies)
-            if s != v or (isi and taps.shape[1] > source.prefix + 1)
-        }
-        most_terms = max((part.victim.shape[1] for part in parts.values()), default=0)
+    """`doppler` and `offset` hold one value a user, in cycles a sample.
 
-        self.gain = np.empty(pairs)
-        for s, source in enumerate(numerologies):
-            users = grid.numerology == s
-            self.gain[users[grid.user]] = own_gain(taps[users], source, isi).ravel()
+    Attributes:
+        gain: The own gain of each pair.
+        factors: The leakage and the spread, for the kernels.
+    """
+
+    def __init__(
+        self,
+        taps: Complexes,
+        grid: Grid,
+        *,
+        cp_fraction: float,
+        isi: bool,
+        window_fraction: float,
+        doppler: Floats,
+        offset: Floats,
+    ) -> None:
+        self.grid = grid
+        self.gain = np.empty(grid.user.size)
+        taps = taps[:, : 1 + np.flatnonzero(taps.any(axis=0)).max(initial=0)]
+        prefixes = prefix_lengths(grid.sizes, cp_fraction).tolist()
+        self._numerologies = [
+            Numerology(size, prefix, ramp=int(window_fraction * prefix / 2 + 1e-9))
+            for size, prefix in zip(grid.sizes.tolist(), prefixes, strict=True)
+        ]
+        shaped = (doppler != 0) | (offset != 0) | (self._numerologies[0].ramp > 0)
+        terms, victim, source, aligned = self._closed_form(taps, ~shaped, isi)
         self.factors = Factors(
             grid.numerology,
             grid.first_pair,
             grid.first_row,
-            terms=np.zeros((count, count), dtype=np.int64),
-            victim=np.zeros((len(taps), most_terms, grid.first_row[-1])),
-            source=np.zeros((pairs, count, most_terms)),
-            aligned=np.zeros((pairs, count)),
+            leaks=np.stack(
+                np.broadcast_arrays((terms > 0) | shaped[:, None], doppler[:, None] != 0)
+            ),
+            terms=terms,
+            victim=victim,
+            source=source,
+            aligned=aligned,
             decay=np.array([_decay(size, grid.base_size) for size in grid.sizes]),
+            profiles=self._profiles(taps, shaped, doppler, offset),
         )
-        for (s, v), part in parts.items():
-            users = grid.numerology == s
-            own, terms = np.flatnonzero(users[grid.user]), part.victim.shape[1]
-            rows = slice(grid.first_row[v], grid.first_row[v + 1])
-            self.factors.terms[s, v] = terms
-            self.factors.victim[users, :terms, rows] = part.victim
-            self.factors.source[own, v, :terms] = part.source.swapaxes(1, 2).reshape(-1, terms)
-            self.factors.aligned[own[:: len(own) // part.aligned.size], v] = part.aligned.ravel()
 
     def leaked(self, power: Floats) -> Floats:
-        """The power (user, row) that each user leaks, given the power on each pair."""
+        """The leakage and the spread (2, user, row) of each user, given the power on each pair."""
         return leaked_power(self.factors, power)
 
-    def among(self, pairs: Ints, heard: Floats) -> Floats:
-        """W (victim, source) among `pairs`, scaled by how much of each user is `heard`."""
-        users, rows = self.grid.user[pairs], self.grid.row[pairs]
-        return coupling_among(self.factors, self.gain, heard, pairs, users, rows)
+    def _closed_form(
+        self, taps: Complexes, plain: Mask, isi: bool
+    ) -> tuple[Ints, Floats, Floats, Floats]:
+        """Set the gains of the `plain` users, and lay out their factors as `Factors` has them."""
+        grid, count = self.grid, len(self._numerologies)
+        members = [np.flatnonzero(plain & (grid.numerology == s)) for s in range(count)]
+        pairs = [
+            grid.first_pair[m, None] + np.arange(n)
+            for m, n in zip(members, grid.sizes, strict=True)
+        ]
+        parts = {}
+        for s, sender in enumerate(self._numerologies):
+            if members[s].size:
+                self.gain[pairs[s]] = own_gain(taps[members[s]], sender, isi)
+                outlasts_prefix = isi and taps.shape[1] > sender.prefix + 1
+                for v, receiver in enumerate(self._numerologies):
+                    if s != v or outlasts_prefix:
+                        parts[s, v] = leakage(taps[members[s]], sender, receiver)
+
+        most_terms = max((part.victim.shape[1] for part in parts.values()), default=0)
+        terms = np.zeros((len(taps), count), dtype=np.int64)
+        victim = np.zeros((len(taps), most_terms, grid.first_row[-1]))
+        source = np.zeros((grid.user.size, count, most_terms))
+        aligned = np.zeros((grid.user.size, count))
+        for (s, v), part in parts.items():
+            terms[members[s], v] = used = part.victim.shape[1]
+            victim[members[s], :used, grid.first_row[v] : grid.first_row[v + 1]] = part.victim
+            source[pairs[s], v, :used] = part.source.swapaxes(1, 2)
+            on_a_victim = pairs[s][:, :: max(1, grid.sizes[s] // grid.sizes[v])]
+            aligned[on_a_victim, v] = part.aligned
+        return terms, victim, source, aligned
+
+    def _profiles(self, taps: Complexes, shaped: Mask, doppler: Floats, offset: Floats) -> Profiles:
+        """Set the gains of the `shaped` users, and lay out their profiles."""
+        grid, count, base_size = self.grid, len(self._numerologies), self.grid.base_size
+        users, lags = np.flatnonzero(shaped), [np.empty(0, dtype=np.int64)] * len(taps)
+        if users.size:  # SciPy's FFT and Bessel functions take a moment to load
+            from mnnoma.model.shaped_leakage import Motion, shaped_leakage, tap_lags
+
+            for user in users:
+                lags[user] = tap_lags(taps[user])
+        first_lag = np.cumsum([0, *map(len, lags)])
+        check_memory(
+            2 * 16.0 * count * first_lag[-1] * base_size,  # as much again for the solvers
+            f"windows, Doppler or offsets on channels of {taps.shape[1]} taps",
+        )
+        mean = np.empty((count, first_lag[-1], 2, base_size))
+        spread = np.zeros((count, len(taps) if users.size else 0, base_size))
+        for user, (v, receiver) in product(users, enumerate(self._numerologies)):
+            sender, motion = (
+                self._numerologies[grid.numerology[user]],
+                Motion(doppler[user], offset[user]),
+            )
+            part = shaped_leakage(taps[user], motion, sender, receiver, base_size)
+            distance = _distances(receiver.size, base_size)
+            mean[v, first_lag[user] : first_lag[user + 1]] = part.profiles[..., distance]
+            spread[v, user] = part.spread[distance]
+            if part.gain is not None:
+                self.gain[grid.first_pair[user] : grid.first_pair[user + 1]] = part.gain
+        return Profiles(first_lag, np.concatenate(lags), mean, spread, _circle(base_size))
 
 
 @lru_cache(maxsize=16)
@@ -73,3 +137,14 @@ def _decay(size: int, base_size: int) -> Floats:
     distance = np.abs(np.arange(-size, size) * width - np.arange(width)[:, None]) % base_size
     sine = np.sin(np.pi / base_size * np.minimum(distance, base_size - distance))
     return np.divide(0.25, sine**2, out=np.zeros_like(sine), where=distance > 0).ravel()
+
+
+def _distances(size: int, base_size: int) -> Ints:
+    """For each offset of the source from a victim subcarrier, d to that one and all above it."""
+    width = base_size // size
+    return ((np.arange(width)[:, None] - np.arange(size) * width) % base_size).ravel()
+
+
+@lru_cache(maxsize=4)
+def _circle(base_size: int) -> Complexes:
+    return np.exp(2j * np.pi / base_size * np.arange(base_size))

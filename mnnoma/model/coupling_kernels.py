@@ -1,43 +1,62 @@
-"""Columns of the leakage, evaluated from its factors. `leakage.py` derives the formula."""
+"""Columns of the coupling, from its factors. `leakage.py` and `shaped_leakage.py` derive them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
 from mnnoma.model.jit import helper, kernel
+
+LEAKAGE, SPREAD = 0, 1  # the two layers of a column
+
+
+class Profiles(NamedTuple):
+    """The users with windows or motion. Distances are laid out as `coupling._distances`."""
+
+    first_lag: Ints  # (user + 1,); the other users have no lags
+    lags: Ints  # (lag,), in samples
+    mean: Floats  # (victim numerology, lag, real and imaginary part, distance)
+    spread: Floats  # (victim numerology, user, distance)
+    circle: Complexes  # (base subcarrier,): exp(j w)
 
 
 class Factors(NamedTuple):
-    """The leakage of every pair into every row."""
+    """The leakage and the spread of every pair into every row."""
 
     numerology: Ints  # (user,)
     first_pair: Ints  # (user + 1,)
     first_row: Ints  # (numerology + 1,)
-    terms: Ints  # (source numerology, victim numerology); 0 where nothing leaks
+    leaks: Mask  # (layer, user, victim numerology): whether anything arrives
+    terms: Ints  # (user, victim numerology) of the closed form
     victim: Floats  # (user, term, row), with an even number of terms
     source: Floats  # (pair, victim numerology, term)
     aligned: Floats  # (pair, victim numerology)
-    decay: Floats  # (victim numerology, offset and distance): 1 / (4 sin^2), see Coupling
+    decay: Floats  # (victim numerology, offset and distance): 1 / (4 sin^2)
+    profiles: Profiles
 
 
 @helper
-def leak_into(factors: Factors, user: int, pair: int, numerology: int, out: Floats) -> None:
-    """Write what unit power on `pair` leaks into each subcarrier of one numerology."""
+def leak_into(
+    factors: Factors, layer: int, user: int, pair: int, numerology: int, out: Floats
+) -> None:
+    """Write one layer of what unit power on `pair` puts on each subcarrier of one numerology."""
     row, size, base_size = factors.first_row[numerology], len(out), factors.first_row[1]
+    own_size = factors.first_pair[user + 1] - factors.first_pair[user]
+    centre = (pair - factors.first_pair[user]) * (base_size // own_size)
+    below, offset = divmod(centre, base_size // size)  # the victim at or below the source
+    if layer == SPREAD or factors.terms[user, numerology] == 0:
+        _from_profiles(factors.profiles, layer, user, numerology, centre, below, offset, out)
+        return
+
     source = factors.source[pair, numerology]
     for n in range(size):
         out[n] = 0.0
-    for term in range(0, factors.terms[factors.numerology[user], numerology], 2):
+    for term in range(0, factors.terms[user, numerology], 2):
         first = factors.victim[user, term, row : row + size]
         second = factors.victim[user, term + 1, row : row + size]
         first_weight, second_weight = source[term], source[term + 1]
         for n in range(size):
             out[n] += first_weight * first[n] + second_weight * second[n]
-
-    own_size = factors.first_pair[user + 1] - factors.first_pair[user]
-    centre = (pair - factors.first_pair[user]) * (base_size // own_size)
-    below, offset = divmod(centre, base_size // size)
     decay = factors.decay[numerology, (2 * offset + 1) * size - below :]
     for n in range(size):
         value = out[n] * decay[n]
@@ -46,46 +65,71 @@ def leak_into(factors: Factors, user: int, pair: int, numerology: int, out: Floa
         out[below] = factors.aligned[pair, numerology]
 
 
+@helper
+def _from_profiles(
+    profiles: Profiles,
+    layer: int,
+    user: int,
+    numerology: int,
+    centre: int,
+    below: int,
+    offset: int,
+    out: Floats,
+) -> None:
+    size, mean, spread = len(out), profiles.mean, profiles.spread
+    # The profile starts at the victim `below`, and wraps around to the victims under it.
+    for first, count, start in ((below, size - below, 0), (0, below, size - below)):
+        to, at = np.uint64(first), np.uint64(offset * size + start)
+        if layer == SPREAD:
+            for n in range(np.uint64(count)):
+                out[to + n] = spread[numerology, user, at + n]
+            continue
+        for n in range(np.uint64(count)):
+            out[to + n] = 0.0
+        for lag in range(profiles.first_lag[user], profiles.first_lag[user + 1]):
+            turn = profiles.circle[centre * profiles.lags[lag] % len(profiles.circle)]
+            cosine, sine, k = turn.real, turn.imag, np.uint64(lag)
+            for n in range(np.uint64(count)):
+                out[to + n] += (
+                    cosine * mean[numerology, k, 0, at + n] + sine * mean[numerology, k, 1, at + n]
+                )
+    for n in range(size):
+        out[n] = out[n] if out[n] > 0.0 else 0.0
+
+
 @kernel
 def leaked_power(factors: Factors, power: Floats) -> Floats:
-    """The power (user, row) that each user leaks."""
-    leaked = np.zeros((len(factors.numerology), factors.first_row[-1]))
+    """The power (layer, user, row) that each user leaks."""
+    layers, users, numerologies = factors.leaks.shape
+    leaked = np.zeros((layers, users, factors.first_row[-1]))
     column = np.empty(factors.first_row[1])
-    for user, own in enumerate(factors.numerology):
-        for numerology in range(len(factors.terms)):
-            into = leaked[user, factors.first_row[numerology] : factors.first_row[numerology + 1]]
-            for pair in range(factors.first_pair[user], factors.first_pair[user + 1]):
-                sent = power[pair]
-                if sent > 0.0 and factors.terms[own, numerology]:
-                    leak_into(factors, user, pair, numerology, column[: len(into)])
-                    for n in range(len(into)):
-                        into[n] += sent * column[n]
+    for layer, user, numerology in np.ndindex(layers, users, numerologies):
+        if not factors.leaks[layer, user, numerology]:
+            continue
+        low, high = factors.first_row[numerology], factors.first_row[numerology + 1]
+        into = leaked[layer, user, low:high]
+        for pair in range(factors.first_pair[user], factors.first_pair[user + 1]):
+            sent = power[pair]
+            if sent > 0.0:
+                leak_into(factors, layer, user, pair, numerology, column[: high - low])
+                for n in range(len(into)):
+                    into[n] += sent * column[n]
     return leaked
 
 
 @kernel
-def coupling_among(
-    factors: Factors, gain: Floats, heard: Floats, pairs: Ints, users: Ints, rows: Ints
-) -> Floats:
-    """The interference (victim, source) among `pairs`, whose users and rows are given."""
-    among = np.zeros((len(pairs), len(pairs)))
-    batch = 8  # sources at a time, so that each write fills a cache line
-    columns = np.empty((batch, factors.first_row[-1]))
-    for first in range(0, len(pairs), batch):
-        count = min(batch, len(pairs) - first)
-        for slot in range(count):
-            user, pair = users[first + slot], pairs[first + slot]
-            for numerology in range(len(factors.terms)):
-                low, high = factors.first_row[numerology], factors.first_row[numerology + 1]
-                if factors.terms[factors.numerology[user], numerology]:
-                    leak_into(factors, user, pair, numerology, columns[slot, low:high])
-                else:
-                    columns[slot, low:high] = 0.0
-        for victim in range(len(pairs)):
-            for slot in range(count):
-                source = first + slot
-                value = columns[slot, rows[victim]]
-                if rows[victim] == rows[source] and victim != source:
-                    value += gain[pairs[source]]
-                among[victim, source] = heard[users[victim], users[source]] * value
-    return among
+def correlate_taps(real: Floats, imaginary: Floats, lag_of: Ints, lags: int) -> Floats:
+    """The profiles C (lag, part, distance) of the amplitudes X (symbol, tap, distance)."""
+    symbols, taps, size = real.shape
+    profiles = np.zeros((lags, 2, size))
+    for symbol, late in np.ndindex(symbols, taps):
+        a, b = real[symbol, late], imaginary[symbol, late]
+        for early in range(late + 1):
+            c, d = real[symbol, early], imaginary[symbol, early]
+            re, im = profiles[lag_of[late, early], 0], profiles[lag_of[late, early], 1]
+            times = 1.0 if early == late else 2.0
+            for n in range(size):
+                re[n] += times * (a[n] * c[n] + b[n] * d[n])
+            for n in range(size):
+                im[n] += times * (b[n] * c[n] - a[n] * d[n])
+    return profiles

@@ -1,4 +1,4 @@
-"""The closed form of the leakage from one numerology into another.
+"""The closed form of the leakage from one numerology into another, for plain OFDM at rest.
 
 Take a source subcarrier o at angular frequency w, a victim subcarrier n at v, and count time from
 the start of the victim's FFT window of N samples. Through tap l, the source symbol that lasts from
@@ -27,6 +27,7 @@ from mnnoma.model.arrays import Complexes, Floats, Mask
 class Numerology(NamedTuple):
     size: int
     prefix: int
+    ramp: int = 0  # samples in which a window rises or falls
 
     @property
     def period(self) -> int:

@@ -8,6 +8,7 @@ MAX_SIZE_RATIO = 64
 MAX_USERS = 256
 MAX_TAPS = 4_096
 MAX_RECEIVED_SNR_DB = 110
+MAX_SHIFT = 0.5  # Doppler plus offset, in subcarrier spacings
 MAX_MEMORY_GB = 4
 COLUMN_STORE_BYTES = 400e6
 
@@ -39,6 +40,19 @@ def check_size(user_fft_sizes: Sequence[int]) -> None:
     if len(user_fft_sizes) > MAX_USERS:
         raise InputError(
             f"{system} (about {needed / 1e9:.1f} GB) are beyond the limit of {MAX_USERS} users"
+        )
+
+
+def check_motion(doppler_hz: float, offset_hz: float, spacing_hz: float) -> None:
+    """Refuse a user whose paths may arrive nearer to the next subcarrier than to their own."""
+    shift, enough = doppler_hz + abs(offset_hz), spacing_hz
+    while shift > MAX_SHIFT * enough:
+        enough *= 2
+    if enough > spacing_hz:
+        raise InputError(
+            f"a Doppler of {doppler_hz:,.0f} Hz and an offset of {abs(offset_hz):,.0f} Hz together "
+            f"exceed half the spacing of {spacing_hz / 1e3:g} kHz, the limit; a spacing of "
+            f"{enough / 1e3:g} kHz would do"
         )
 
 

@@ -1,7 +1,7 @@
 """Interference, rates and fairness of given powers, in float64 with the full coupling.
 
-SINR[i, n] = p[i, n] gain[i, n] / (noise + sum_j heard[i, j] (W_j p_j)[n])
-rate[i]    = sum_n log2(1 + SINR[i, n]) / N_i
+SINR[i, n] = p[i, n] gain[i, n] / (noise + sum_j (heard[i, j] W_j p_j + spread_j p_j)[n])
+rate[i]    = sum_n min(log2(1 + SINR[i, n] / gap), max_bits) / (N_i x the band's share in use)
 """
 
 from collections.abc import Sequence
@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats, Ints
-from mnnoma.model.scenario import Scenario
+from mnnoma.model.scenario import Scenario, coupling_of
 
 Power = Sequence[ArrayLike]
 
 
 def gains(scenario: Scenario) -> list[Floats]:
     """The power gain of each user's own signal on each of its subcarriers."""
-    return scenario._grid.split(scenario._coupling.gain.copy())
+    coupling = coupling_of(scenario)
+    return coupling.grid.split(coupling.gain.copy())
 
 
 def interference(
@@ -29,7 +30,8 @@ def interference(
     The arguments are those of `rates`.
     """
     heard = audibility(scenario, checked_order(scenario, decode_order))
-    return scenario._grid.split(pair_interference(scenario, checked_power(scenario, power), heard))
+    flat = checked_power(scenario, power)
+    return coupling_of(scenario).grid.split(_pair_interference(scenario, flat, heard))
 
 
 def rates(scenario: Scenario, power: Power, decode_order: ArrayLike | None = None) -> Floats:
@@ -37,7 +39,7 @@ def rates(scenario: Scenario, power: Power, decode_order: ArrayLike | None = Non
 
     Args:
         scenario: The channels and settings.
-        power: One array a user, of that user's FFT size. Budgets and loads are not checked.
+        power: One array a user, of that user's FFT size. Budgets, loads and blocks are not checked.
         decode_order: User indices, first decoded first. By default the scenario's setting decides.
     """
     heard = audibility(scenario, checked_order(scenario, decode_order))
@@ -46,9 +48,9 @@ def rates(scenario: Scenario, power: Power, decode_order: ArrayLike | None = Non
 
 def received_power(scenario: Scenario, power: Power, fft_size: int) -> Floats:
     """The power (user, subcarrier) that each user puts on a receiver of one of the FFT sizes."""
-    grid, flat = scenario._grid, checked_power(scenario, power)
-    received = scenario._coupling.leaked(flat)
-    received[grid.user, grid.row] += scenario._coupling.gain * flat
+    coupling, flat = coupling_of(scenario), checked_power(scenario, power)
+    grid, received = coupling.grid, coupling.leaked(flat).sum(axis=0)
+    received[grid.user, grid.row] += coupling.gain * flat
     first = grid.first_row[grid.sizes.tolist().index(fft_size)]
     return received[:, first : first + fft_size]
 
@@ -71,25 +73,38 @@ def audibility(scenario: Scenario, order: Ints | None) -> Floats:
 
 def rate_per_nat(scenario: Scenario) -> Floats:
     """What ln(1 + SINR) on one subcarrier adds to each user's rate in bit/s/Hz."""
-    return 1 / np.log(2) / (scenario.fft_sizes + scenario.prefixes * scenario.settings.count_prefix)
+    samples = scenario.fft_sizes + scenario.prefixes * scenario.settings.count_prefix
+    return 1 / np.log(2) / samples / scenario._band.share
 
 
-def pair_interference(
-    scenario: Scenario, power: Floats, heard: Floats, leaked: Floats | None = None
-) -> Floats:
-    """The interference on each pair. `leaked` saves the work where it is known."""
-    grid, coupling = scenario._grid, scenario._coupling
-    leaked = coupling.leaked(power) if leaked is None else leaked
-    received = leaked.copy()
-    received[grid.user, grid.row] += coupling.gain * power
-    others = heard * ~np.eye(scenario.users, dtype=bool)
-    return (others @ received + leaked)[grid.user, grid.row]
+def gap_and_cap(scenario: Scenario) -> tuple[float, float]:
+    """The SNR gap as a ratio, and the most nats that a subcarrier carries."""
+    settings = scenario.settings
+    return 10 ** (settings.snr_gap_db / 10), float((settings.max_bits or np.inf) * np.log(2))
+
+
+def heard_on(user: Ints, row: Ints, signal: Floats, leaked: Floats, heard: Floats) -> Floats:
+    """The interference on pairs, given their users, rows and received signals.
+
+    `leaked` is (layer, user, row), and its second layer, the spread, may be absent.
+    """
+    received = leaked[0].copy()
+    received[user, row] += signal
+    others = heard * ~np.eye(len(heard), dtype=bool)
+    return (others @ received + leaked[0])[user, row] + leaked[1:].sum(axis=(0, 1))[row]
 
 
 def user_rates(scenario: Scenario, power: Floats, heard: Floats) -> Floats:
-    disturbance = scenario.noise + pair_interference(scenario, power, heard)
-    nats = np.log1p(scenario._coupling.gain * power / disturbance)
-    return scenario._grid.sum_by_user(nats) * rate_per_nat(scenario)
+    coupling, (gap, cap) = coupling_of(scenario), gap_and_cap(scenario)
+    disturbance = scenario.noise + _pair_interference(scenario, power, heard)
+    nats = np.minimum(np.log1p(coupling.gain * power / disturbance / gap), cap)
+    return coupling.grid.sum_by_user(nats) * rate_per_nat(scenario)
+
+
+def _pair_interference(scenario: Scenario, power: Floats, heard: Floats) -> Floats:
+    coupling = coupling_of(scenario)
+    grid = coupling.grid
+    return heard_on(grid.user, grid.row, coupling.gain * power, coupling.leaked(power), heard)
 
 
 def checked_order(scenario: Scenario, decode_order: ArrayLike | None = None) -> Ints:

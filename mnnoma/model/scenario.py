@@ -1,7 +1,6 @@
 """One channel draw with its settings: the input of every scheme."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -9,15 +8,32 @@ from numpy.typing import ArrayLike
 
 from mnnoma.errors import InputError
 from mnnoma.model import limits
-from mnnoma.model.arrays import Complexes, Ints
+from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
+from mnnoma.model.band import Band, check_band
 from mnnoma.model.grid import Grid, prefix_lengths
-from mnnoma.model.settings import LinkSettings
+from mnnoma.model.settings import ScenarioSettings
 
 if TYPE_CHECKING:
     from mnnoma.model.coupling import Coupling
 
 Value = TypeVar("Value")
-_CHANNEL_SETTINGS = ("cp_fraction", "isi")
+DEAD_SNR = 1e-12  # below this, a budget is lost in the rounding of the water level
+
+# A change of any other setting, such as a new one, computes the coupling again.
+_LEAVE_THE_COUPLING = frozenset(
+    {"snr_db", "sic_residual", "decode_order", "count_prefix", "snr_gap_db", "max_bits"}
+    | {"users_per_subcarrier", "load_rule", "used_subcarriers", "block_size"}
+    | {"min_rate", "on_infeasible", "shortfall_weight", "fairness_alpha", "rate_weight"}
+)
+
+
+class Memory(dict[Hashable, Any]):
+    """Values that are computed on first use."""
+
+    def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        if key not in self:
+            self[key] = compute()
+        return self[key]
 
 
 class Scenario:
@@ -26,44 +42,86 @@ class Scenario:
     Args:
         taps: Complex impulse responses (user, tap) at the common sample rate.
         fft_sizes: One FFT size a user, each a power-of-two multiple of the smallest.
-        **settings: Named and defaulted as under `system:` in a config, except that a list for
-            `min_rate` holds one floor a user.
+        known_taps: What the schemes take the channels to be. Rates are those of `taps`.
+        **settings: Named and defaulted as under `system:` in a config, and `doppler_hz` and
+            `offset_hz`. A list for these two, `min_rate` or `rate_weight` holds one value a user.
 
     Attributes:
-        taps, fft_sizes: As given.
+        taps, known_taps, fft_sizes: As given.
         settings: Every setting, such as `settings.snr_db`.
         users: The number of users.
         prefixes: Each user's cyclic prefix in samples.
         budgets: The most that each user's powers may sum to.
         floor: Each user's minimum rate in bit/s/Hz.
+        weights: Each user's weight in the objective, scaled to mean 1.
+        doppler_hz, offset_hz: One value a user.
         noise: The noise power on a subcarrier.
+        sample_rate_hz, bandwidth_hz: The width of the whole band, and of the band in use.
     """
 
-    def __init__(self, taps: ArrayLike, fft_sizes: ArrayLike, **settings: Any) -> None:
-        self.settings = LinkSettings.checked(settings)
+    def __init__(
+        self,
+        taps: ArrayLike,
+        fft_sizes: ArrayLike,
+        *,
+        known_taps: ArrayLike | None = None,
+        **settings: Any,
+    ) -> None:
+        self.settings = given = ScenarioSettings.checked(settings)
         self.fft_sizes = _checked_sizes(fft_sizes)
         self.users = len(self.fft_sizes)
-        self.noise = 10 ** (-self.settings.snr_db / 10)
-        self.taps = _checked_taps(taps, self.users, self.settings.snr_db)
-        self.prefixes = prefix_lengths(self.fft_sizes, self.settings.cp_fraction)
-        self.budgets = self.fft_sizes.astype(float)
-        floor = self.settings.min_rate
-        if isinstance(floor, tuple) and len(floor) != self.users:
-            raise InputError(
-                f"min_rate: found {len(floor)} values for {self.users} users; "
-                "give one for all or one a user"
-            )
-        self.floor = np.full(self.users, floor, dtype=float)
-        for array in (self.taps, self.fft_sizes, self.prefixes, self.budgets, self.floor):
-            array.flags.writeable = False
-        self._of_channel: dict[Hashable, Any] = {}
-        self._of_settings: dict[Hashable, Any] = {}
+        self.noise = 10 ** (-given.snr_db / 10)
+        self.taps = self.known_taps = _checked_taps("taps", taps, self.users, given.snr_db)
+        if known_taps is not None:
+            self.known_taps = _checked_taps("known_taps", known_taps, self.users, given.snr_db)
+        self.prefixes = prefix_lengths(self.fft_sizes, given.cp_fraction)
+
+        check_band(self.fft_sizes.tolist(), given.used_subcarriers, given.block_size)
+        self._band = band = Band.of(self.fft_sizes, given.used_subcarriers, given.block_size)
+        self.budgets = self.fft_sizes * band.share
+        self.sample_rate_hz = band.base_size * given.base_spacing_khz * 1e3
+        self.bandwidth_hz = band.used * given.base_spacing_khz * 1e3
+
+        self.floor, weights = self._one_a_user("min_rate"), self._one_a_user("rate_weight")
+        self.weights = weights / weights.mean() if np.ptp(weights) else np.ones(self.users)
+        self.doppler_hz = self._one_a_user("doppler_hz")
+        self.offset_hz = self._one_a_user("offset_hz")
+        self._check_motion()
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        # Apart, so that nothing leads from a scheme's scenario to the true channels.
+        self._of_channel = Memory()
+        self._of_known_channel = self._of_channel if known_taps is None else Memory()
+        self._of_settings = Memory()
+
+    @property
+    def blocks(self) -> list[Ints]:
+        """For each user, the subcarriers (block, block_size) of its blocks, lowest block first."""
+        return [self._band.blocks(size) for size in self.fft_sizes]
+
+    @property
+    def usable(self) -> list[Mask]:
+        """For each user, whether each of its subcarriers lies in one of its blocks."""
+        return [np.isin(np.arange(size), self._band.blocks(size)) for size in self.fft_sizes]
+
+    @property
+    def alive(self) -> Mask:
+        """Whether each user can have any rate. The fair rate leaves out those who cannot."""
+        coupling = coupling_of(self)
+        heard = np.concatenate(self.usable) & (coupling.gain > DEAD_SNR * self.noise)
+        return np.logical_or.reduceat(heard, coupling.grid.first_pair[:-1])
 
     def replace(self, **settings: Any) -> "Scenario":
         """The same channels under other settings. The coupling is reused where it still holds."""
-        other = Scenario(self.taps, self.fft_sizes, **{**dict(self.settings), **settings})
-        if all(getattr(self.settings, k) == getattr(other.settings, k) for k in _CHANNEL_SETTINGS):
-            other.__dict__["_of_channel"] = self._of_channel
+        other = Scenario(self.taps, self.fft_sizes, **{**self._keywords(), **settings})
+        changed = {key for key, value in self.settings if getattr(other.settings, key) != value}
+        if changed <= _LEAVE_THE_COUPLING:
+            vars(other)["_of_channel"] = self._of_channel
+            if np.array_equal(other.known_taps, self.taps):
+                vars(other)["_of_known_channel"] = self._of_channel
+            elif np.array_equal(other.known_taps, self.known_taps):
+                vars(other)["_of_known_channel"] = self._of_known_channel
         return other
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -72,43 +130,64 @@ class Scenario:
         super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.taps, self.fft_sizes, dict(self.settings))
+        return _restore, (self.taps, self.fft_sizes, self._keywords())
 
     def __repr__(self) -> str:
         return (
             f"Scenario(users={self.users}, fft_sizes={self.fft_sizes.tolist()}, {self.settings!r})"
         )
 
-    @cached_property
-    def _grid(self) -> Grid:
-        return Grid(self.fft_sizes.copy(), self.settings.load_rule)
+    def _keywords(self) -> dict[str, Any]:
+        known = None if self.known_taps is self.taps else self.known_taps
+        return {**dict(self.settings), "known_taps": known}
 
-    @property
-    def _coupling(self) -> "Coupling":
-        from mnnoma.model.coupling import Coupling  # Numba loads with the first computation
+    def _one_a_user(self, key: str) -> Floats:
+        value = getattr(self.settings, key)
+        if isinstance(value, tuple) and len(value) != self.users:
+            raise InputError(
+                f"{key}: found {len(value)} values for {self.users} users; "
+                "give one for all or one a user"
+            )
+        return np.full(self.users, value, dtype=float)
 
-        cp_fraction, isi = self.settings.cp_fraction, self.settings.isi
-        return self._once_a_channel(
-            "coupling", lambda: Coupling(self.taps, self._grid, cp_fraction, isi)
+    def _check_motion(self) -> None:
+        for user in np.flatnonzero(self.doppler_hz + np.abs(self.offset_hz)):
+            spacing_hz = self.sample_rate_hz / self.fft_sizes[user]
+            try:
+                limits.check_motion(self.doppler_hz[user], self.offset_hz[user], spacing_hz)
+            except InputError as error:
+                raise InputError(f"doppler_hz and offset_hz of user {user}: {error}") from None
+
+
+def as_known(scenario: Scenario) -> Scenario:
+    """The scenario that a scheme sees: its taps are the known ones."""
+    known, memory = object.__new__(Scenario), scenario._of_known_channel
+    vars(known).update(
+        vars(scenario), taps=scenario.known_taps, _of_channel=memory, _of_settings=Memory()
+    )
+    return known
+
+
+def coupling_of(scenario: Scenario) -> "Coupling":
+    from mnnoma.model.coupling import Coupling  # Numba loads with the first computation
+
+    def compute() -> Coupling:
+        settings, rate_hz = scenario.settings, scenario.sample_rate_hz
+        return Coupling(
+            scenario.taps,
+            Grid(scenario.fft_sizes.copy()),
+            cp_fraction=settings.cp_fraction,
+            isi=settings.isi,
+            window_fraction=settings.window_fraction,
+            doppler=scenario.doppler_hz / rate_hz,
+            offset=scenario.offset_hz / rate_hz,
         )
 
-    def _once_a_channel(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """Keep a value that depends on the channels, `cp_fraction` and `isi` alone."""
-        return _remembered(self._of_channel, key, compute)
-
-    def _once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """Keep a value that several schemes need."""
-        return _remembered(self._of_settings, key, compute)
+    return scenario._of_channel.once("coupling", compute)
 
 
-def _remembered(memory: dict[Hashable, Any], key: Hashable, compute: Callable[[], Value]) -> Value:
-    if key not in memory:
-        memory[key] = compute()
-    return memory[key]
-
-
-def _restore(taps: Complexes, fft_sizes: Ints, settings: dict[str, Any]) -> Scenario:
-    return Scenario(taps, fft_sizes, **settings)
+def _restore(taps: Complexes, fft_sizes: Ints, keywords: dict[str, Any]) -> Scenario:
+    return Scenario(taps, fft_sizes, **keywords)
 
 
 def _checked_sizes(fft_sizes: ArrayLike) -> Ints:
@@ -127,21 +206,21 @@ def _checked_sizes(fft_sizes: ArrayLike) -> Ints:
     return np.array(whole, dtype=np.int64)
 
 
-def _checked_taps(taps: ArrayLike, users: int, snr_db: float) -> Complexes:
+def _checked_taps(name: str, taps: ArrayLike, users: int, snr_db: float) -> Complexes:
     try:
         checked = np.array(taps, dtype=complex, order="C")
     except (TypeError, ValueError):
         raise InputError(
-            "taps: expected numbers of shape (user, tap); pad shorter channels with zeros"
+            f"{name}: expected numbers of shape (user, tap); pad shorter channels with zeros"
         ) from None
     if checked.ndim != 2 or len(checked) != users or not 1 <= checked.shape[1] <= limits.MAX_TAPS:
         raise InputError(
-            f"taps: expected shape ({users}, 1 to {limits.MAX_TAPS}), one row for each entry of "
+            f"{name}: expected shape ({users}, 1 to {limits.MAX_TAPS}), one row for each entry of "
             f"fft_sizes, found {checked.shape}"
         )
     if not np.isfinite(checked).all():
         user, tap = np.argwhere(~np.isfinite(checked))[0]
-        raise InputError(f"taps: tap {tap} of user {user} is NaN or infinite")
+        raise InputError(f"{name}: tap {tap} of user {user} is NaN or infinite")
     with np.errstate(divide="ignore", over="ignore"):
         received_db = snr_db + 20 * np.log10(np.linalg.norm(checked, axis=1))
     if received_db.max() > limits.MAX_RECEIVED_SNR_DB:

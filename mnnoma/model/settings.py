@@ -1,17 +1,38 @@
 """The settings of one scenario, declared once for the library and for the config's `system:`."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from mnnoma.model.validation import Number, Settings, Whole
 
-_FLOOR: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(ge=0, allow_inf_nan=False)])
+
+def _one_or_several(expected: str, **bounds: Any) -> BeforeValidator:
+    """Takes one finite number within `bounds`, or a list of them."""
+    number: TypeAdapter[float] = TypeAdapter(
+        Annotated[Number, Field(allow_inf_nan=False, **bounds)]
+    )
+
+    def validate(value: Any) -> float | tuple[float, ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        try:
+            if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
+                return tuple(number.validate_python(entry) for entry in value)
+            return number.validate_python(value)
+        except ValidationError:
+            raise ValueError(f"should be {expected} or a list of them, found {value!r}") from None
+
+    return BeforeValidator(validate)
+
+
+_NOT_NEGATIVE = _one_or_several("a number >= 0", ge=0)
+_WEIGHT = _one_or_several("a number from 1e-6 to 1e6", ge=1e-6, le=1e6)
+_SIGNED = _one_or_several("a number")
 
 
 class LinkSettings(Settings):
-    """The keywords of `Scenario`."""
+    """The keywords of `Scenario` that are also keys of a config."""
 
     snr_db: Number = Field(10.0, ge=-100, le=150)
     """A user's mean power per subcarrier over the noise, in dB, through a unit-energy channel."""
@@ -23,12 +44,12 @@ class LinkSettings(Settings):
     """The limit U on the users that share a base subcarrier."""
     load_rule: Literal["centre", "overlap"] = "centre"
     """Where a wide subcarrier counts against U: at its centre, or on all that it covers."""
-    min_rate: float | tuple[float, ...] = 0.5
+    min_rate: Annotated[float | tuple[float, ...], _NOT_NEGATIVE] = 0.5
     """The floor in bit/s/Hz: one for all, or one an FFT size in `fft_sizes`."""
     on_infeasible: Literal["soften", "max_min", "skip"] = "soften"
-    """What `two_stage` and `joint` maximise when they find no point that meets the floor."""
+    """What the optimising schemes maximise when they find no point that meets the floor."""
     shortfall_weight: Number = Field(1.0, ge=0, le=1e6)
-    """Under `soften`, the sum rate given up for each bit/s/Hz of shortfall avoided."""
+    """Under `soften`, the objective given up for each bit/s/Hz of shortfall avoided."""
     decode_order: Literal["random", "wide_first", "narrow_first"] = "random"
     """By user index (random in a sweep) or by subcarrier spacing. `joint` chooses its own."""
     isi: bool = False
@@ -37,16 +58,47 @@ class LinkSettings(Settings):
     """The fraction of a decoded user's interference power that remains."""
     count_prefix: bool = False
     """Charge the prefix's overhead to every rate."""
+    fairness_alpha: Number = Field(0.0, ge=0, le=100)
+    """The optimising schemes' objective: 0 is the sum rate, 1 proportional fairness, 100 nearly
+    the smallest rate."""
+    rate_weight: Annotated[float | tuple[float, ...], _WEIGHT] = 1.0
+    """A user's weight in that objective: one for all, or one an FFT size in `fft_sizes`."""
+    window_fraction: Number = Field(0.0, ge=0, le=1)
+    """The share of the prefix that windows at sender and receiver use up. Needs `isi`."""
+    used_subcarriers: Whole | None = Field(None, ge=1)
+    """The width of the band in use, in subcarriers of the largest FFT size; all if not given."""
+    block_size: Whole = Field(1, ge=1)
+    """The subcarriers of a resource block, which share one power; 12 in 5G."""
+    snr_gap_db: Number = Field(0.0, ge=0, le=50)
+    """The SINR that a real code needs beyond Shannon's, in dB."""
+    max_bits: Number | None = Field(None, ge=0.01, le=100)
+    """The most bits that a subcarrier carries; 7.4063 for 5G's 256QAM. No cap if not given."""
 
-    @field_validator("min_rate", mode="before")
-    @classmethod
-    def _one_floor_or_several(cls, value: Any) -> float | tuple[float, ...]:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        try:
-            if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
-                return tuple(_FLOOR.validate_python(floor) for floor in value)
-            return _FLOOR.validate_python(value)
-        except ValidationError:
-            raise ValueError(
-                f"should be a number >= 0 or a list of them, found {value!r}"
-            ) from None
+    @model_validator(mode="after")
+    def _windows_need_isi(self) -> Self:
+        _require_isi(self, "window_fraction")
+        return self
+
+
+class ScenarioSettings(LinkSettings):
+    """All keywords of `Scenario`. A config derives the further ones from speeds."""
+
+    doppler_hz: Annotated[float | tuple[float, ...], _NOT_NEGATIVE] = 0.0
+    """The largest Doppler shift: one for all, or one a user. Needs `isi`."""
+    offset_hz: Annotated[float | tuple[float, ...], _SIGNED] = 0.0
+    """The carrier's frequency offset: one for all, or one a user. Needs `isi`."""
+
+    @model_validator(mode="after")
+    def _motion_needs_isi(self) -> Self:
+        _require_isi(self, "doppler_hz")
+        _require_isi(self, "offset_hz")
+        return self
+
+
+def _require_isi(settings: LinkSettings, key: str) -> None:
+    value = getattr(settings, key)
+    if not settings.isi and any(value if isinstance(value, tuple) else [value]):
+        raise ValueError(
+            f"{key} needs isi: true, since it acts through the interference within a "
+            "numerology, which isi: false leaves out"
+        )

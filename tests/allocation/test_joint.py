@@ -3,29 +3,54 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mnnoma
-from mnnoma.allocation.power.problem import Goal
-from mnnoma.allocation.power.relaxation import Relaxation
+from mnnoma.allocation.link import link_of
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.search.relaxation import Relaxation
 from tests.exhaustive import best_found, standing
 from tests.systems import OPTIMA, eva, random_power, small
 
+MOVING = {"isi": True, "doppler_hz": [900, 0, 2000, 5000], "offset_hz": 300, "window_fraction": 1}
 
-@pytest.mark.parametrize("settings", [{}, {"isi": True}, {"isi": True, "sic_residual": 0.2}])
-def test_the_search_sees_the_reported_rates_and_their_true_slopes(settings):
-    scenario, order = small(0, length=5, count_prefix=True, **settings), np.array([2, 3, 0, 1])
-    grid, pairs = scenario._grid, np.arange(44)
-    relaxation = Relaxation(scenario, order, Goal(scenario.floor))
-    power = relaxation.power = np.concatenate(random_power(scenario))
-    weight = relaxation.weight = np.array([1.0, 2, 3, 4])
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"isi": True},
+        {"isi": True, "sic_residual": 0.2},
+        MOVING,
+        {**MOVING, "sic_residual": 0.2, "block_size": 2, "used_subcarriers": 40, "snr_gap_db": 3},
+    ],
+)
+@pytest.mark.parametrize("base", [16, 32, 48])  # one to three tiles, for which the sketch is exact
+def test_the_search_sees_the_reported_rates_and_their_true_slopes(base, settings):
+    settings = {**settings, "used_subcarriers": min(base, settings.get("used_subcarriers", base))}
+    scenario = small(0, (base, base // 2, base, base // 4), 5, count_prefix=True, **settings)
+    link, order, weight = link_of(scenario), np.array([2, 3, 0, 1]), np.array([1.0, 2, 3, 4])
+    units = np.arange(len(link.usable))
+    power = np.concatenate(random_power(scenario))[units]
+    relaxation = Relaxation(link, order, Goal(link.floor, weight), start=power)
 
     def rate(power):
-        return mnnoma.rates(scenario, grid.split(power), order)
+        return mnnoma.rates(scenario, link.units.grid.split(link.units.expand(power)), order)
 
-    disturbance = relaxation._listen(np.flatnonzero(power))
-    assert_allclose(relaxation.rate, rate(power), rtol=1e-6)
-    gain = np.concatenate(mnnoma.gains(scenario))
-    own = (weight * relaxation._per_nat)[grid.user] * gain / (disturbance + gain * power)
-    slopes = [weight @ (rate(power + 1e-8 * (pairs == k)) - rate(power)) / 1e-8 for k in pairs]
-    assert_allclose(own - relaxation._harm(disturbance, pairs), slopes, atol=1e-5)
+    relaxation.look_around()
+    assert_allclose(relaxation.users.rate, rate(power), rtol=1e-6)
+    survey, gain = relaxation.survey, relaxation.listed.gain
+    own = (gain / (link.gap * survey.disturbance + survey.signal)).reshape(len(units), -1).sum(1)
+    slopes = [weight @ (rate(power + 1e-8 * (units == k)) - rate(power)) / 1e-8 for k in units]
+    assert_allclose(
+        (weight * link.rate_per_nat)[link.units.user] * own - survey.harm, slopes, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("settings", [{}, MOVING])
+def test_the_sketch_is_close_at_the_papers_size(settings):
+    scenario = eva(0, snr_db=20, **{**settings, "doppler_hz": 1000 * bool(settings)})
+    result, link = mnnoma.allocate(scenario, "two_stage"), link_of(scenario)
+    relaxation = Relaxation(link, link.order, Goal.of(link), start=np.concatenate(result.power))
+    relaxation.look_around()
+    assert_allclose(relaxation.users.rate, result.rate, rtol=0.02)
 
 
 def test_without_a_floor_it_comes_close_to_capacity():

@@ -8,7 +8,7 @@ from scipy.stats import fisher_exact
 
 import mnnoma
 from mnnoma.allocation.allocate import SCHEMES
-from mnnoma.allocation.names import SCHEME_NAMES
+from mnnoma.allocation.names import OPTIMISING, SCHEME_NAMES
 from mnnoma.allocation.warmup import warm_up
 from tests.systems import cases, eva, scenarios, small, softened
 
@@ -43,7 +43,7 @@ def check_every_scheme(scenario):
         rate = mnnoma.rates(receiver, power, result.decode_order)
         assert np.isfinite(rate).all()
         assert (result.status == "floor_met") == (rate >= scenario.floor - 1e-4).all()
-        optimises = scheme in ("two_stage", "joint")
+        optimises = scheme in OPTIMISING
         skips = optimises and scenario.settings.on_infeasible == "skip"
         if skips and result.status == "floor_missed":
             assert np.isnan(result.rate).all()
@@ -144,7 +144,9 @@ def test_unknown_names_suggest_the_nearest():
 def test_warming_up_compiles_every_kernel_in_its_only_signature():
     warm_up()
     mnnoma.power_control(np.eye(2), 1, 1)
-    modules = [module for name, module in sys.modules.items() if name.endswith("_kernels")]
+    modules = [
+        module for name, module in sys.modules.items() if "kernels" in name and "mnnoma" in name
+    ]
     kernels = {
         name: len(value.signatures)
         for module in modules

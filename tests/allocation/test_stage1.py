@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mnnoma
+from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
 from mnnoma.allocation.schemes.stage1 import sum_rate_lost
 from tests import oracle
@@ -31,18 +32,19 @@ def test_powers_match_the_plain_statement(seed):
 )
 def test_removal_cost_is_the_sum_rate_lost(settings):
     scenario = small(0, SIZES, length=6, snr_db=20, **settings)
-    grid = scenario._grid
-    filling = waterfill_in_turn(scenario, np.ones(sum(SIZES), dtype=bool))
+    link = link_of(scenario)
+    grid = link.units.grid
+    filling = waterfill_in_turn(link, np.ones(sum(SIZES), dtype=bool))
     pairs = np.flatnonzero(filling.power)
     before = mnnoma.rates(scenario, grid.split(filling.power)).sum()
     after = [
         mnnoma.rates(scenario, grid.split(filling.power * (np.arange(sum(SIZES)) != pair))).sum()
         for pair in pairs
     ]
-    assert_allclose(sum_rate_lost(scenario, filling, pairs), before - np.array(after), atol=1e-6)
+    assert_allclose(sum_rate_lost(link, filling, pairs), before - np.array(after), atol=1e-6)
 
 
 def test_water_filling_that_hits_its_cap_says_so():
-    scenario, everything = small(0, SIZES), np.ones(sum(SIZES), dtype=bool)
-    assert not waterfill_in_turn(scenario, everything, most_sweeps=2).settled
-    assert waterfill_in_turn(scenario, everything).settled
+    link, everything = link_of(small(0, SIZES)), np.ones(sum(SIZES), dtype=bool)
+    assert not waterfill_in_turn(link, everything, most_sweeps=2).settled
+    assert waterfill_in_turn(link, everything).settled

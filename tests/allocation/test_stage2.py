@@ -4,9 +4,11 @@ import pytest
 from scipy.optimize import minimize
 
 import mnnoma
+from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power import native, sca
 from mnnoma.allocation.power.cvxpy_solver import CvxpySolver
-from mnnoma.allocation.power.problem import Goal, restrict
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.power.problem import restrict
 from tests import oracle
 from tests.systems import eva, small, softened, with_floor
 
@@ -36,8 +38,8 @@ def test_the_solvers_agree(seed, settings, floor):
 def test_native_steps_converge_to_the_subproblems_optimum(weight):
     scenario = with_floor(small(0), "binding")
     start = np.concatenate(mnnoma.allocate(scenario, "two_stage").power)
-    problem, pairs, users = restrict(scenario, start > 1e-2, np.arange(4))
-    goal = Goal(0.97 * scenario.floor[users], shortfall_weight=weight)
+    problem, pairs, users = restrict(link_of(scenario), start > 1e-2, np.arange(4))
+    goal = Goal(0.97 * scenario.floor[users], np.ones(len(users)), shortfall_weight=weight)
     anchor = 0.9 * start[pairs]
     found = native.NativeSolver(problem, goal, most_steps=5000, settled=0.0)(anchor)
     assert found == pytest.approx(CvxpySolver(problem, goal)(anchor), rel=5e-3)
@@ -46,7 +48,7 @@ def test_native_steps_converge_to_the_subproblems_optimum(weight):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_general_optimiser_cannot_improve_on_the_result(seed):
     scenario = with_floor(small(seed), "binding")
-    result, grid = mnnoma.allocate(scenario, "two_stage"), scenario._grid
+    result, grid = mnnoma.allocate(scenario, "two_stage"), link_of(scenario).units.grid
     start = np.concatenate(result.power)
 
     def rate(power):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mnnoma
-from mnnoma.allocation import columns
+from mnnoma.allocation import link
 from tests import oracle
 from tests.systems import cases, small
 
@@ -33,10 +33,10 @@ def test_waterfill_refuses_nonsense(ratio, budget):
 @pytest.mark.parametrize("scheme", ["stage1", "joint"])
 def test_a_store_too_small_for_the_columns_gives_the_same_bits(scheme, monkeypatch):
     roomy = mnnoma.allocate(small(0, (64, 32, 16, 64), 6, isi=True), scheme)
-    monkeypatch.setattr(columns, "COLUMN_STORE_BYTES", 1)
+    monkeypatch.setattr(link, "COLUMN_STORE_BYTES", 1)
     scenario = small(0, (64, 32, 16, 64), 6, isi=True)
     assert np.array_equal(mnnoma.allocate(scenario, scheme).rate, roomy.rate)
-    assert len(columns.column_store(scenario).holder) == 32
+    assert len(link.link_of(scenario).columns.holder) == 32
 
 
 @pytest.mark.parametrize("snr_db", [-10, 10, 30])

@@ -37,7 +37,7 @@ def test_workers_that_start_at_once_from_a_read_only_install(tmp_path):
     assert run(1, tmp_path / "cache") == [(expected, "1")]
     assert run(1, package / "__pycache__" / "unwritable") == [(expected, "0")]
 
-    with (package / "allocation" / "native_kernels.py").open("a") as other_kernels:
+    with (package / "allocation" / "kernels" / "native.py").open("a") as other_kernels:
         other_kernels.write("# changed\n")
     assert run(1, tmp_path / "cache") == [(expected, "0")]
 
@@ -45,7 +45,7 @@ def test_workers_that_start_at_once_from_a_read_only_install(tmp_path):
 def test_a_sum_does_not_depend_on_where_its_arrays_lie():
     @numba.njit
     def price(worth, cost, out):
-        return spend(worth, cost, 1.0, 0.0, out)
+        return spend(worth, cost, 1.0, 0.0, out, 1e-13)
 
     for size in range(4, 32):
         memory = np.random.default_rng(size).random(1000)

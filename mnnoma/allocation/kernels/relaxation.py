@@ -1,144 +1,187 @@
-"""Rates and their slopes on many pairs at once, for the search of `joint`.
+"""The steps of the relaxation. `search/relaxation.py` gives the method."""
 
-Stage 2's matrix has a row for every pair. Here the users of a numerology share their rows, and SIC
-is a running sum over the decoding order, which is several times cheaper when all users are on.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.columns import ColumnStore, column_start, sum_columns
-from mnnoma.allocation.kernels.native import spend
-from mnnoma.model.arrays import Floats, Ints
-from mnnoma.model.coupling_kernels import Factors
+from mnnoma.allocation.kernels.columns import log_of_product
+from mnnoma.allocation.kernels.native import keenness, run_ahead, spend
+from mnnoma.allocation.kernels.prices import log_slopes
+from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, harm_done, listen
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.model.arrays import Floats
 from mnnoma.model.jit import helper, kernel
 
 LEAST_POWER = 1e-15  # far from float32's subnormal numbers, even after a small coupling
+_HIGHEST_BOOST = 300.0  # of a user's weight under a hard floor or max-min
+_WIDEST_LEVEL = 12.0
+_INTEGRAL, PROPORTIONAL = 0.1, 0.4  # log weight per relative error of a rate: summed, and at once
+
+
+class Users(NamedTuple):
+    """One value a user. Those from `rate` on change as the relaxation climbs."""
+
+    rate_per_nat: Floats
+    budget: Floats
+    rate: Floats
+    slope: Floats  # of the fair rate
+    weight: Floats  # the slope, boosted while the user is under its floor
+    level: Floats  # the slow part of ln(slope)
+    boost: Floats  # the slow part of ln(weight / slope)
+    price: Floats  # of the budget
+
+
+class Survey(NamedTuple):
+    """The listed pairs and units at given powers."""
+
+    signal: Floats  # (pair,)
+    disturbance: Floats  # (pair,): noise plus interference
+    pain: Floats  # (pair,): the weighted rate lost for each unit of interference
+    worth: Floats  # (unit,): the slope of its own weighted rate in ln(power)
+    harm: Floats  # (unit,): the weighted rate that others lose for each unit of power
 
 
 @helper
-def first_listeners(factors: Factors, order: Ints, residual: float) -> Ints:
-    """For each numerology, the first decoding position whose user it hears."""
-    first = np.zeros(len(factors.terms), np.int64)
-    if residual == 0.0:
-        for position in range(len(order) - 1, -1, -1):
-            first[factors.numerology[order[position]]] = position
-    return first
+def _measure(
+    sketch: Sketch, receiver: Receiver, listed: Listed, users: Users, power: Floats, out: Survey
+) -> None:
+    """Fill in the signal, the disturbance and the users' rates."""
+    signal, disturbance, ratio, size, gain = (
+        out.signal,
+        out.disturbance,
+        out.pain,
+        listed.size,
+        listed.gain,
+    )
+    if size == 1:
+        for k in range(len(power)):
+            signal[k] = gain[k] * power[k]
+    else:
+        for unit in range(len(power)):
+            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
+                signal[k] = gain[k] * power[unit]
+    listen(sketch, receiver, listed, power, signal, disturbance)
+    gap, top = receiver.gap, receiver.top
+    for k in range(len(ratio)):
+        sinr = signal[k] / (gap * disturbance[k])
+        ratio[k] = 1 + (sinr if sinr < top else top)
+    for user in range(len(users.rate)):
+        nats, last = 0.0, size * listed.first[user + 1]
+        for low in range(size * listed.first[user], last, 64):
+            nats += log_of_product(ratio, np.uint64(low), np.uint64(min(low + 64, last)))
+        users.rate[user] = nats * users.rate_per_nat[user]
+
+
+@helper
+def _price(
+    sketch: Sketch, receiver: Receiver, listed: Listed, users: Users, keen: Floats, out: Survey
+) -> None:
+    """Fill in the pain, the worth and the harm, at the users' weights."""
+    signal, disturbance, pain, worth, size = (
+        out.signal,
+        out.disturbance,
+        out.pain,
+        out.worth,
+        listed.size,
+    )
+    gap = receiver.gap
+    for user in range(len(users.rate)):
+        per_nat = users.weight[user] * users.rate_per_nat[user]
+        for k in range(
+            np.uint64(size * listed.first[user]), np.uint64(size * listed.first[user + 1])
+        ):
+            pain[k] = (
+                per_nat
+                * keen[k]
+                * signal[k]
+                / ((signal[k] + gap * disturbance[k]) * disturbance[k])
+            )
+    if size == 1:
+        for k in range(len(pain)):
+            worth[k] = pain[k] * disturbance[k]
+    else:
+        for unit in range(len(worth)):
+            total = 0.0
+            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
+                total += pain[k] * disturbance[k]
+            worth[unit] = total
+    harm_done(sketch, receiver, listed, pain, out.harm)
+
+
+@helper
+def _reweigh(goal: Goal, users: Users) -> None:
+    """Move each weight towards the goal's slope: a PI controller on its logarithm.
+
+    Set to the slope at once, a weight would overshoot wherever the goal curves sharply.
+    """
+    rate, level, boost, alpha = users.rate, users.level, users.boost, goal.alpha
+    wanted = log_slopes(rate, goal.weights, alpha)
+    mean = rate.sum() / max(np.count_nonzero(rate), 1)
+    for i in range(len(rate)):
+        if rate[i] == 0.0:
+            continue
+        error = min(max((wanted[i] - level[i]) / alpha, -1.0), 1.0) if alpha else 0.0
+        level[i] = min(
+            max(level[i] + min(_INTEGRAL, alpha) * error, -_WIDEST_LEVEL - 14), _WIDEST_LEVEL
+        )
+        users.slope[i] = np.exp(level[i] + min(PROPORTIONAL, max(alpha - _INTEGRAL, 0.0)) * error)
+        target = mean if goal.common else goal.floor[i]
+        lack = max(1 - rate[i] / target, -1.0) if target else -1.0
+        most = min(goal.shortfall_weight, _HIGHEST_BOOST - 1)
+        highest = np.log1p(most / users.slope[i])
+        boost[i] = min(max(boost[i] + _INTEGRAL * lack, 0.0), highest)
+        boosted = min(max(boost[i] + PROPORTIONAL * lack, 0.0), highest)
+        users.weight[i] = users.slope[i] * np.exp(boosted)
+
+
+@helper
+def _blank(listed: Listed) -> Survey:
+    pairs, units = len(listed.gain), len(listed.units)
+    return Survey(
+        np.empty(pairs), np.empty(pairs), np.empty(pairs), np.empty(units), np.empty(units)
+    )
 
 
 @kernel
-def listen(
-    factors: Factors,
-    store: ColumnStore,
-    gain: Floats,
-    noise: float,
-    residual: float,
-    order: Ints,
+def climb(
+    sketch: Sketch,
+    receiver: Receiver,
+    listed: Listed,
+    goal: Goal,
+    users: Users,
     power: Floats,
-    sending: Ints,
-) -> tuple[Floats, Floats]:
-    """The noise plus interference on every pair, and each user's sum of ln(1 + SINR)."""
-    first_pair, first_row = factors.first_pair, factors.first_row
-    bounds, heard_from = (
-        np.searchsorted(sending, first_pair),
-        first_listeners(factors, order, residual),
-    )
-    later, disturbance = np.zeros(first_row[-1]), np.empty(len(power))
-    leaked, scratch = np.empty(first_row[1], np.float32), np.empty(first_row[1])
-    for position in range(len(order) - 1, -1, -1):
-        user = order[position]
-        own, pairs = factors.numerology[user], slice(first_pair[user], first_pair[user + 1])
-        place, senders = store.place[own], sending[bounds[user] : bounds[user + 1]]
-        for numerology in range(len(place) - 1):
-            size, offset = place[numerology + 1] - place[numerology], place[numerology]
-            if size and position >= heard_from[numerology]:
-                sum_columns(factors, store, power, user, senders, offset, leaked[:size], scratch)
-                rows = later[first_row[numerology] :]
-                for n in range(size):
-                    rows[n] += leaked[n]
-        rows, out, g, p = later[first_row[own] :], disturbance[pairs], gain[pairs], power[pairs]
-        for n in range(len(out)):
-            out[n] = (1 - residual) * rows[n] - residual * g[n] * p[n]
-            rows[n] += g[n] * p[n]
-
-    nats = np.zeros(len(order))
-    for user, own in enumerate(factors.numerology):
-        rows, out = later[first_row[own] :], disturbance[first_pair[user] : first_pair[user + 1]]
-        for n in range(len(out)):
-            interference = out[n] + residual * rows[n]
-            out[n] = noise + (interference if interference > 0.0 else 0.0)
-        product = 1.0  # one logarithm for many pairs
-        for pair in sending[bounds[user] : bounds[user + 1]]:
-            product *= 1 + gain[pair] * power[pair] / disturbance[pair]
-            if product > 1e200:
-                product, nats[user] = 1.0, nats[user] + np.log(product)
-        nats[user] += np.log(product)
-    return disturbance, nats
-
-
-@kernel
-def harm_done(
-    factors: Factors,
-    store: ColumnStore,
-    gain: Floats,
-    residual: float,
-    order: Ints,
-    power: Floats,
-    disturbance: Floats,
-    worth_per_nat: Floats,
-    asked: Ints,
-) -> Floats:
-    """The weighted rate that others lose for each unit of power on the `asked` pairs."""
-    first_pair, first_row, values = factors.first_pair, factors.first_row, store.values
-    bounds, heard_from = (
-        np.searchsorted(asked, first_pair),
-        first_listeners(factors, order, residual),
-    )
-    pain, row_pain = np.zeros(len(power)), np.zeros(first_row[-1])  # per unit of interference
-    for user, own in enumerate(factors.numerology):
-        shift = first_row[own] - first_pair[user]
-        for pair in asked[bounds[user] : bounds[user + 1]]:
-            signal, rest = gain[pair] * power[pair], disturbance[pair]
-            pain[pair] = worth_per_nat[user] * signal / (rest * (rest + signal))
-            row_pain[pair + shift] += residual * pain[pair]
-    single, harm, scratch = (
-        row_pain.astype(np.float32),
-        np.empty(len(asked)),
-        np.empty(first_row[1]),
-    )
-    for position, user in enumerate(order):
-        own = factors.numerology[user]
-        shift, place = first_row[own] - first_pair[user], store.place[own]
-        for k in range(bounds[user], bounds[user + 1]):
-            pair = asked[k]
-            harm[k] = gain[pair] * max(row_pain[pair + shift] - residual * pain[pair], 0.0)
-            row_pain[pair + shift] += (1 - residual) * pain[pair]
-            single[pair + shift] = row_pain[pair + shift]
-        for k in range(bounds[user], bounds[user + 1]):
-            total = np.float32(0.0)
-            for numerology in range(len(place) - 1):
-                size = place[numerology + 1] - place[numerology]
-                if size and position >= heard_from[numerology]:
-                    if store.slot[asked[k]] < 0:
-                        column_start(factors, store, power, user, asked[k], scratch)
-                    start = store.first_value[user] + store.slot[asked[k]] * place[-1]
-                    at, row = np.uint64(start + place[numerology]), np.uint64(first_row[numerology])
-                    for n in range(np.uint64(size)):
-                        total += values[at + n] * single[row + n]
-            harm[k] += total
-    return harm
-
-
-@kernel
-def scale_update(
-    first: Ints, worth: Floats, harm: Floats, budgets: Floats, budget_price: Floats
-) -> Floats:
-    """Stage 2's closed-form step, worth / (budget price + harm). It updates the prices."""
-    power = np.empty(len(worth))
-    for user, budget in enumerate(budgets):
-        own = slice(first[user], first[user + 1])
-        guess = budget_price[user]
-        if own.stop > own.start:
-            budget_price[user] = spend(worth[own], harm[own], budget, guess, power[own])
-        else:
-            budget_price[user] = 0.0
-    return np.maximum(power, LEAST_POWER)
+    keen: Floats,
+    steps: int,
+) -> tuple[Floats, Survey]:
+    """Take SCALE steps with momentum, and survey where they end. Updates `users` and `keen`."""
+    survey, previous, streak = _blank(listed), power, 0
+    for step in range(steps + 1):
+        last = step == steps
+        ahead = (
+            power
+            if last
+            else run_ahead(power, previous, streak, listed.first, users.budget, LEAST_POWER)
+        )
+        _measure(sketch, receiver, listed, users, ahead, survey)
+        if not last:
+            _reweigh(goal, users)
+            for k in range(len(keen) if receiver.top < np.inf else 0):
+                sinr = survey.signal[k] / (receiver.gap * survey.disturbance[k])
+                keen[k] = keenness(keen[k], sinr, receiver.top)
+        _price(sketch, receiver, listed, users, keen, survey)
+        if last:
+            break
+        new = np.empty(len(power))
+        for user, budget in enumerate(users.budget):
+            own, guess = slice(listed.first[user], listed.first[user + 1]), users.price[user]
+            if own.stop > own.start:
+                users.price[user] = spend(
+                    survey.worth[own], survey.harm[own], budget, guess, new[own], 1e-4
+                )
+        onward = 0.0
+        for k in range(len(new)):
+            new[k] = new[k] if new[k] > LEAST_POWER else LEAST_POWER
+        for k in range(len(new)):
+            onward += (new[k] - ahead[k]) * (new[k] - power[k]) / new[k]
+        previous, power, streak = power, new, streak + 1 if onward >= 0 else 0
+    return power, survey

@@ -1,1 +1,1 @@
-"""Power control: the goal, Algorithm 2 and its solvers, water-filling and the relaxation."""
+"""Power control: the goal, Algorithm 2 and its solvers, and water-filling."""

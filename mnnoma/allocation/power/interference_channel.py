@@ -9,8 +9,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.native import NativeSolver
-from mnnoma.allocation.power.problem import Goal, Problem
+from mnnoma.allocation.power.problem import Problem
 from mnnoma.allocation.power.sca import maximise
 from mnnoma.allocation.power.stage2 import without_negligible
 from mnnoma.errors import InputError
@@ -45,15 +46,16 @@ def power_control(gain: ArrayLike, noise: ArrayLike, max_power: ArrayLike) -> Fl
     np.fill_diagonal(cross, 0)
     problem = Problem(
         cross,
-        relative[links, links],
-        first_pair=np.arange(count + 1),
+        relative[links, links].reshape(-1, 1),
+        first_unit=np.arange(count + 1),
         first_heard=np.zeros(count, dtype=np.int64),
         rate_per_nat=np.full(count, 1 / np.log(2)),
         budget=np.ones(count),
     )
     whisper = 0.1 / (1 + cross.sum(axis=1))  # together, the others stay well under the noise
     starts = [np.ones(count), *np.maximum(np.eye(count), whisper[:, None])]
-    ascents = (maximise(problem, Goal(np.zeros(count)), start, NativeSolver) for start in starts)
+    goal = Goal(floor=np.zeros(count), weights=np.ones(count))
+    ascents = (maximise(problem, goal, start, NativeSolver) for start in starts)
     best = max(ascents, key=lambda ascent: ascent.objective[-1])
     if not best.converged:
         warnings.warn("power_control stopped before it converged", RuntimeWarning, stacklevel=2)

@@ -1,71 +1,49 @@
-"""Power control on a fixed set of pairs: the data, and what is maximised."""
+"""The data of power control on a fixed set of units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from mnnoma.allocation.link import Link
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.limits import check_memory
-from mnnoma.model.rates import audibility, rate_per_nat
-from mnnoma.model.scenario import Scenario
-
-FLOOR_SLACK = 1e-6  # bit/s/Hz that a solver may miss a hard floor by
 
 
 class Problem(NamedTuple):
-    """Pairs grouped by user, in decoding order. Gains are relative to the noise."""
+    """Units grouped by user, in decoding order. Gains are relative to the noise."""
 
-    coupling: Floats  # (victim pair, source pair)
-    gain: Floats  # (pair,)
-    first_pair: Ints  # (user + 1,); every user has at least one
+    coupling: Floats  # (victim pair, source unit)
+    gain: Floats  # (unit, subcarrier of the unit), over the SNR gap
+    first_unit: Ints  # (user + 1,); every user has at least one
     first_heard: Ints  # (user,): the user's rows of `coupling` are zero before this column
     rate_per_nat: Floats  # (user,)
     budget: Floats  # (user,)
+    cap: float = np.inf  # nats on a subcarrier
 
 
-class Goal(NamedTuple):
-    """Maximise sum_weight * sum(rate) - shortfall_weight * sum(max(floor - rate, 0)).
-
-    An infinite `shortfall_weight` makes the floor a constraint. With `common`, the smallest rate
-    takes the place of the second term.
-    """
-
-    floor: Floats
-    sum_weight: float = 1.0
-    shortfall_weight: float = np.inf
-    common: bool = False
-
-    def shortfall(self, rate: Floats) -> Floats:
-        return np.maximum(self.floor - rate, 0)
-
-    def value(self, rate: Floats) -> float:
-        total = self.sum_weight * rate.sum()
-        if self.common:
-            return float(total + rate.min())
-        if self.shortfall_weight == np.inf:
-            return float(total) if self.shortfall(rate).max() <= FLOOR_SLACK else -np.inf
-        return float(total - self.shortfall_weight * self.shortfall(rate).sum())
-
-
-def restrict(scenario: Scenario, power: Floats, order: Ints) -> tuple[Problem, Ints, Ints]:
-    """The problem on the pairs that carry a signal, with those pairs and their users."""
-    grid, coupling = scenario._grid, scenario._coupling
-    pairs = np.flatnonzero(power * coupling.gain > 0)
-    check_memory(8.0 * len(pairs) ** 2, f"power control on {len(pairs):,} active subcarriers")
-    pairs = pairs[np.argsort(np.argsort(order)[grid.user[pairs]], kind="stable")]
-    counts = np.bincount(grid.user[pairs], minlength=scenario.users)
-    users = order[counts[order] > 0]
-    first_pair = np.concatenate([[0], np.cumsum(counts[users])])
-    if scenario.settings.sic_residual:
+def restrict(link: Link, power: Floats, order: Ints | None) -> tuple[Problem, Ints, Ints]:
+    """The problem on the units that carry a signal, with those units and their users."""
+    units = np.flatnonzero(power * link.gain.max(axis=1) > 0)
+    size, owner, settings = link.units.size, link.units.user, link.settings
+    check_memory(
+        8.0 * size * len(units) ** 2, f"power control on {size * len(units):,} subcarriers"
+    )
+    turns = np.arange(link.users) if order is None else order
+    units = units[np.argsort(np.argsort(turns)[owner[units]], kind="stable")]
+    counts = np.bincount(owner[units], minlength=link.users)
+    users = turns[counts[turns] > 0]
+    first_unit = np.concatenate([[0], np.cumsum(counts[users])])
+    if order is None or settings.sic_residual or link.spreads:
         first_heard = np.zeros_like(users)
     else:
-        first_heard = first_pair[:-1] if scenario.settings.isi else first_pair[1:]
+        first_heard = first_unit[:-1] if settings.isi else first_unit[1:]
     problem = Problem(
-        coupling.among(pairs, audibility(scenario, order) / scenario.noise),
-        coupling.gain[pairs] / scenario.noise,
-        first_pair,
+        link.among(units, order),
+        link.gain[units] / link.noise / link.gap,
+        first_unit,
         first_heard,
-        rate_per_nat(scenario)[users],
-        scenario.budgets[users],
+        link.rate_per_nat[users],
+        link.budgets[users],
+        link.cap,
     )
-    return problem, pairs, users
+    return problem, units, users

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnnoma.allocation.kernels.native import LEAST_POWER, problem_rates, run_ahead
-from mnnoma.allocation.power.problem import Goal, Problem
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.power.problem import Problem
 from mnnoma.model.arrays import Floats
 
 TOLERANCE = 1e-6  # bit/s/Hz gained in a step
@@ -34,8 +35,9 @@ def maximise(
     start: Floats,
     solver: SolverType,
     enough: Callable[[Ascent], bool] = lambda _: False,
+    tolerance: float = TOLERANCE,
 ) -> Ascent:
-    """Algorithm 2: tighten the bound and maximise it, until a step gains less than TOLERANCE.
+    """Algorithm 2: tighten the bound and maximise it, until a step gains less than `tolerance`.
 
     While steps pay, the bound is tightened a little ahead of the current point (Nesterov's
     momentum). A step is taken only if the true objective does not fall, and only a step without
@@ -44,7 +46,7 @@ def maximise(
     solve = solver(problem, goal)
     rate = problem_rates(problem, start)
     best, previous, streak = Ascent(start, rate, [goal.value(rate)]), start, 0
-    limits = (problem.first_pair, problem.budget, LEAST_POWER)
+    limits = (problem.first_unit, problem.budget, LEAST_POWER)
     while best.steps < MOST_STEPS and not enough(best):
         best.steps += 1
         power = solve(run_ahead(best.power, previous, streak, *limits))
@@ -55,9 +57,9 @@ def maximise(
             if (gain := value - best.objective[-1]) >= 0:
                 previous, best.power, best.rate = best.power, power, rate
                 best.objective.append(value)
-        if not gain >= TOLERANCE and not streak:
+        if not gain >= tolerance and not streak:
             # A true step from a tight bound cannot lose, so a loss is the solver's failure.
-            best.converged = gain > -TOLERANCE
+            best.converged = gain > -tolerance
             break
-        streak = streak + 1 if gain >= TOLERANCE else 0
+        streak = streak + 1 if gain >= tolerance else 0
     return best

@@ -8,23 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mnnoma.allocation.columns import column_store
 from mnnoma.allocation.kernels.waterfilling import pour, sweep_users
+from mnnoma.allocation.link import Link
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats, Mask, Singles
-from mnnoma.model.scenario import Scenario
 
 TOLERANCE = 1e-4  # of a user's budget, moved in one sweep
 MOST_SWEEPS = 300  # with mixed numerologies IWF need not converge
-_DEAD_SNR = 1e-12  # below this, the budget is lost in the rounding of the water level
 
 
 @dataclass(frozen=True)
 class Filling:
     """Where IWF stopped."""
 
-    power: Floats  # (pair,)
-    leaked: Singles  # (user, row)
+    power: Floats  # (unit,)
+    leaked: Singles  # (layer, user, row)
     sweeps: int  # since zero power
     settled: bool
 
@@ -52,34 +50,38 @@ def waterfill(gain_to_noise: ArrayLike, budget: float) -> Floats:
     return pour(ground - ground.min(), float(budget))
 
 
-def usable_pairs(scenario: Scenario) -> Mask:
-    return scenario._coupling.gain > _DEAD_SNR * scenario.noise
-
-
 def waterfill_in_turn(
-    scenario: Scenario,
+    link: Link,
     allowed: Mask,
     start: Filling | None = None,
     tolerance: float = TOLERANCE,
     most_sweeps: int = MOST_SWEEPS,
 ) -> Filling:
-    """IWF: each user in turn fills its allowed pairs against the noise and all the others."""
-    grid, coupling = scenario._grid, scenario._coupling
+    """IWF: each user in turn fills its allowed units against the noise and all the others.
+
+    Under a cap, a unit takes no more power than brings all its subcarriers to the cap.
+    """
     if start is None:
-        leaked = np.zeros((scenario.users, grid.first_row[-1]), np.float32)
-        start = Filling(np.zeros(grid.user.size), leaked, 0, False)
+        shape = (1 + link.spreads, link.users, link.layout.first_row[-1])
+        start = Filling(np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
     power, leaked = start.power.copy(), start.leaked.copy()
+    loss = np.full(link.gain.shape, np.inf)
+    np.divide(
+        link.gap, link.gain, out=loss, where=(allowed & link.usable)[:, None] & (link.gain > 0)
+    )
     sweeps, settled = sweep_users(
-        coupling.factors,
-        column_store(scenario),
-        coupling.gain,
-        allowed & usable_pairs(scenario),
-        scenario.noise,
+        link.factors,
+        link.layout,
+        link.columns,
+        loss.ravel(),
+        link.noise,
+        np.expm1(link.cap),
+        link.budgets,
         power,
         leaked,
         tolerance,
         most_sweeps,
     )
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
-    power /= np.maximum(grid.sum_by_user(power) / scenario.budgets, 1)[grid.user]
+    power /= np.maximum(link.units.sum_by_user(power) / link.budgets, 1)[link.units.user]
     return Filling(power, leaked, start.sweeps + sweeps, settled)

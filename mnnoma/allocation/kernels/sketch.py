@@ -1,0 +1,225 @@
+"""What each subcarrier hears and what harm each unit does, by the sketch of `search/sketch.py`.
+
+The users of a numerology share their rows, so SIC is a running sum over the decoding order. Arrays
+run over the *listed* units, which are sorted, and `first` (user + 1,) bounds each user's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mnnoma.allocation.kernels.columns import Layout, unit_column
+from mnnoma.allocation.kernels.lanes import LANES, add_scaled, dot
+from mnnoma.model.arrays import Floats, Ints, Mask, Singles
+from mnnoma.model.coupling_kernels import LEAKAGE, SPREAD, Factors
+from mnnoma.model.jit import helper, kernel
+
+# Smaller couplings and pains count as 0, so that no product is one of float32's slow subnormals.
+_LEAST_COUPLING, _LEAST_PAIN = 1e-20, 1e-15
+
+
+class Sketch(NamedTuple):
+    """The coupling, relative to the largest gain. Rows run tile by tile, here.
+
+    An array over rows has a copy of the last tile before the first, and of the first after the
+    last. Then come the *cells*, each of which stands for one numerology's rows in one tile.
+    """
+
+    near: Singles  # (layer, unit, row of the unit's tile and its two neighbours), flat
+    far: Singles  # (layer, user, tile, cell), flat: the mean over the tile's units
+    gain: Floats  # (unit, subcarrier of the unit)
+    tile: Ints  # (unit,)
+    row: Ints  # (unit,): that of its first subcarrier
+    cell: Ints  # (unit,), as a place among the rows
+    spreads: Mask  # (user,)
+    tiles: int
+    tile_rows: int
+    cells: int
+    scale: float  # the largest gain
+
+
+class Receiver(NamedTuple):
+    order: Ints
+    residual: float  # 1 without SIC
+    noise: float  # relative to the largest gain
+    gap: float
+    top: float  # the SINR over the gap at the cap
+    leaks: Mask  # (user,): whether anybody hears its leakage
+
+
+@kernel
+def draw_sketch(
+    factors: Factors, layout: Layout, sketch: Sketch, windows: Ints, cell_of_row: Ints
+) -> None:
+    """Fill `near` and `far`. `windows` (tile, place in `near`) holds the link's rows, or -1."""
+    users, units, tiles, width = len(sketch.spreads), len(sketch.tile), *windows.shape
+    rows, near, far, inverse = len(cell_of_row), sketch.near, sketch.far, 1 / sketch.scale
+    column, scratch = np.zeros(rows + 1), np.empty(factors.first_row[1])
+    summed, by_cell, members = np.zeros(rows + 1), np.empty(sketch.cells), np.zeros(sketch.cells)
+    for cell in cell_of_row:
+        members[cell] += 1
+    for layer, user in np.ndindex(2, users):
+        if not factors.leaks[layer, user].any():
+            continue
+        last, count = layout.first_unit[user + 1] - 1, 0
+        for unit in range(layout.first_unit[user], last + 1):
+            unit_column(factors, layout, layer, user, unit, column, scratch)
+            tile, at = sketch.tile[unit], (layer * units + unit) * width
+            for n in range(width):
+                value = column[windows[tile, n]] * inverse
+                near[np.uint64(at + n)] = value if value > _LEAST_COUPLING else 0.0
+            for n in range(rows):
+                summed[n] += column[n]
+            count += 1
+            if unit < last and sketch.tile[unit + 1] == tile:
+                continue
+            for n in range(width):
+                summed[windows[tile, n]] = 0.0
+            by_cell[:] = 0.0
+            for n in range(rows):
+                by_cell[cell_of_row[n]] += summed[n]
+                summed[n] = 0.0
+            at = ((layer * users + user) * tiles + tile) * sketch.cells
+            for cell in range(sketch.cells):
+                value = by_cell[cell] * inverse / (count * max(members[cell], 1.0))
+                far[at + cell] = value if value > _LEAST_COUPLING else 0.0
+            count = 0
+
+
+@helper
+def _over_rows(sketch: Sketch) -> Singles:
+    count = (sketch.tiles + 2) * sketch.tile_rows + sketch.cells
+    values = np.zeros(count + LANES, np.float32)
+    return values[(64 - np.int64(values.ctypes.data % 64)) // 4 % LANES :]
+
+
+@helper
+def _leak(
+    sketch: Sketch, layer: int, user: int, listed: Ints, power: Floats, into: Singles
+) -> None:
+    """Add one layer of what one user's units leak."""
+    near, far, tile_of, tiles, height = (
+        sketch.near,
+        sketch.far,
+        sketch.tile,
+        sketch.tiles,
+        sketch.tile_rows,
+    )
+    first_cell, in_tile = (tiles + 2) * height, 0.0
+    first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
+    for k, unit in enumerate(listed):
+        tile = tile_of[unit]
+        if power[k] > 0.0:
+            add_scaled(
+                into, tile * height, near, (first_near + unit) * 3 * height, 3 * height, power[k]
+            )
+            in_tile += power[k]
+        if in_tile > 0.0 and (k + 1 == len(listed) or tile_of[listed[k + 1]] != tile):
+            add_scaled(
+                into, first_cell, far, (first_far + tile) * sketch.cells, sketch.cells, in_tile
+            )
+            in_tile = 0.0
+    for n in range(height):  # from the copies to their tiles
+        into[tiles * height + n] += into[n]
+        into[height + n] += into[(tiles + 1) * height + n]
+        into[n] = into[(tiles + 1) * height + n] = 0.0
+
+
+@helper
+def _hurt(sketch: Sketch, layer: int, user: int, listed: Ints, pain: Singles, harm: Floats) -> None:
+    """Add the harm that one layer of one user's units does, given the pain of each row."""
+    near, far, tile_of, tiles, height = (
+        sketch.near,
+        sketch.far,
+        sketch.tile,
+        sketch.tiles,
+        sketch.tile_rows,
+    )
+    for n in range(height):
+        pain[n], pain[(tiles + 1) * height + n] = pain[tiles * height + n], pain[height + n]
+    first_cell, tile, distant = (tiles + 2) * height, -1, np.float32(0.0)
+    first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
+    for k, unit in enumerate(listed):
+        if tile_of[unit] != tile:
+            tile = tile_of[unit]
+            distant = dot(pain, first_cell, far, (first_far + tile) * sketch.cells, sketch.cells)
+        harm[k] += distant + dot(
+            pain, tile * height, near, (first_near + unit) * 3 * height, 3 * height
+        )
+
+
+class Listed(NamedTuple):
+    """Some units, with what the loops need of their pairs laid out in a row."""
+
+    units: Ints
+    first: Ints  # (user + 1,)
+    size: int  # pairs a unit
+    gain: Floats  # (pair,)
+    row: Ints  # (pair,)
+    cell: Ints  # (pair,)
+
+
+@helper
+def listen(
+    sketch: Sketch, receiver: Receiver, listed: Listed, power: Floats, signal: Floats, out: Floats
+) -> None:
+    """Write the noise plus interference on the listed pairs, given their received `signal`."""
+    row, cell, size, residual = listed.row, listed.cell, listed.size, receiver.residual
+    later, spread = _over_rows(sketch), _over_rows(sketch)
+    sent = np.zeros(len(later))
+    for user in receiver.order[::-1]:
+        low, high = listed.first[user], listed.first[user + 1]
+        if receiver.leaks[user]:
+            _leak(sketch, LEAKAGE, user, listed.units[low:high], power[low:high], later)
+        if sketch.spreads[user]:
+            _leak(sketch, SPREAD, user, listed.units[low:high], power[low:high], spread)
+        for k in range(np.uint64(size * low), np.uint64(size * high)):
+            at = np.uint64(row[k])
+            out[k] = receiver.noise + (1 - residual) * (
+                sent[at] + later[at] + later[np.uint64(cell[k])]
+            )
+            sent[at] += signal[k]
+    if residual > 0.0 or sketch.spreads.any():
+        for k in range(len(out)):
+            at, distant = np.uint64(row[k]), np.uint64(cell[k])
+            others = max(sent[at] - signal[k], 0.0) + later[at] + later[distant]
+            out[k] += residual * others + spread[at] + spread[distant]
+
+
+@helper
+def harm_done(
+    sketch: Sketch, receiver: Receiver, listed: Listed, pain: Floats, harm: Floats
+) -> None:
+    """Write what the others lose for each unit of power on the listed units.
+
+    `pain` is what each listed pair loses for each unit of interference.
+    """
+    row, cell, size, residual = listed.row, listed.cell, listed.size, receiver.residual
+    earlier, everyone = _over_rows(sketch), _over_rows(sketch)
+    exact, gain = np.zeros(len(earlier)), listed.gain
+    if residual > 0.0 or sketch.spreads.any():
+        for k in range(len(pain)):
+            exact[np.uint64(row[k])] += residual * pain[k]
+            if pain[k] > _LEAST_PAIN:
+                everyone[np.uint64(row[k])] += pain[k]
+                everyone[np.uint64(cell[k])] += pain[k]
+        for n in range(len(earlier)):
+            earlier[n] = residual * everyone[n]
+    for user in receiver.order:
+        low, high = listed.first[user], listed.first[user + 1]
+        k = np.uint64(size * low)
+        for unit in range(np.uint64(low), np.uint64(high)):
+            direct = own = 0.0
+            for _ in range(size):
+                at, felt = np.uint64(row[k]), (1 - residual) * pain[k]
+                direct += gain[k] * max(exact[at] - residual * pain[k], 0.0)
+                exact[at] += felt
+                felt = felt if felt > _LEAST_PAIN else 0.0
+                earlier[at] += felt
+                own, k = own + felt, k + np.uint64(1)
+            harm[unit] = direct
+            earlier[np.uint64(cell[k - np.uint64(1)])] += own
+        if receiver.leaks[user]:
+            _hurt(sketch, LEAKAGE, user, listed.units[low:high], earlier, harm[low:high])
+        if sketch.spreads[user]:
+            _hurt(sketch, SPREAD, user, listed.units[low:high], everyone, harm[low:high])

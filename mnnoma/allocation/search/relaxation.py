@@ -1,0 +1,104 @@
+"""Power control on any number of units, with the limit U set aside.
+
+It climbs a weighted sum rate by Stage 2's closed-form step, while the weights chase the goal's
+slopes and rise for users under their floor. It only has to find good units: Stage 2 then sets
+their powers and meets the floor exactly.
+"""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from mnnoma.allocation.kernels.relaxation import PROPORTIONAL, Users, climb
+from mnnoma.allocation.link import Link
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.search.sketch import listing, receiver_of, sketch_of
+from mnnoma.model.arrays import Floats, Ints, Mask
+
+_FADED_SINR = 1e-3
+
+
+class Relaxation:
+    """The state of one climb.
+
+    Attributes:
+        allowed: The units that may have power.
+        power: On each unit.
+        listed, survey: The units of the last climb or look, and what was found on them.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        order: Ints | None,
+        goal: Goal,
+        allowed: Mask | None = None,
+        start: Floats | None = None,
+    ) -> None:
+        self.link, self.order, self.goal = link, order, goal
+        self.sketch, self.receiver = sketch_of(link), receiver_of(link, order)
+        self.allowed = link.usable if allowed is None else link.usable & allowed
+        if start is None:
+            counts = np.maximum(link.units.sum_by_user(self.allowed.astype(float)), 1)
+            start = (link.budgets / counts)[link.units.user]
+        self.power = start * self.allowed
+        self._keen = np.ones(link.gain.shape)
+        slope = np.where(goal.weights > 0, goal.weights, 1.0)
+        rate, boost, price = np.zeros((3, link.users))
+        self.users = Users(
+            link.rate_per_nat, link.budgets, rate, slope, slope.copy(), np.log(slope), boost, price
+        )
+
+    def copy(self) -> Self:
+        other = copy(self)
+        other.power, other._keen = self.power.copy(), self._keen.copy()
+        other.users = Users(*(values.copy() for values in self.users))
+        return other
+
+    def climb(self, steps: int) -> None:
+        """Move the powers of the units that have some."""
+        self._step(self.power > 0, steps)
+
+    def look_around(self) -> None:
+        """Survey the silent units too."""
+        self._step(self.allowed, 0)
+
+    def set_power(self, units: Ints, power: Floats | float) -> None:
+        self.power[units], self._keen[units] = power, 1.0
+
+    def drop_faded(self, below: float = _FADED_SINR) -> None:
+        """Silence the units that the last climb left on their way to zero."""
+        units, survey, first = self.listed.units, self.survey, self.listed.first
+        user = self.link.units.user[units]
+        sinr = (survey.signal / survey.disturbance).reshape(-1, self.listed.size).max(axis=1)
+        best = np.zeros(self.link.users)
+        sending = np.flatnonzero(np.diff(first))
+        best[sending] = np.maximum.reduceat(sinr, first[sending])
+        cost = (survey.harm + self.users.price[user]) * self.power[units]
+        faded = (sinr < below * np.minimum(best, 1)[user]) & (survey.worth * (1 + sinr) < cost)
+        self.power[units[faded]] = 0
+
+    def promise(self) -> tuple[int, float]:
+        """The users served, where that counts, and the goal's value once the weights settle."""
+        rate, weight = self.users.rate, self.users.weight
+        served, goal = self.goal.served(rate)
+        if goal.common:
+            share = weight * (rate > 0) / max(weight @ (rate > 0), 1e-100)
+            mean = max(share @ rate, 1e-100)
+            return served, float(mean - PROPORTIONAL * share @ (rate - mean) ** 2 / mean)
+        price = weight - self.users.slope
+        most = np.minimum(goal.shortfall_weight, 300.0)
+        lack = goal.shortfall(rate) / np.maximum(goal.floor, 1e-100)
+        dearer = price + (most - price).clip(0) * lack**2
+        return served, goal.fair(rate) + float(
+            np.where(lack > 0, dearer, price) @ (rate - goal.floor)
+        )
+
+    def _step(self, chosen: Mask, steps: int) -> None:
+        self.listed = listed = listing(self.link, chosen)
+        keen, power = self._keen[listed.units], self.power[listed.units]
+        self.power[listed.units], self.survey = climb(
+            self.sketch, self.receiver, listed, self.goal, self.users, power, keen.ravel(), steps
+        )
+        self._keen[listed.units] = keen

@@ -1,0 +1,161 @@
+"""From a relaxation to units within the limit U: thin them out, then exchange them while it pays."""
+
+import numpy as np
+
+from mnnoma.allocation.kernels.moves import Seats, offers, removal_losses
+from mnnoma.allocation.search.relaxation import Relaxation
+from mnnoma.model.arrays import Floats, Ints
+
+_STEPS_A_ROUND = 10
+_SHARE_DROPPED = 0.4  # of the excess load in a round; dropping all at once starves users
+_FEWEST_DROPPED = 1 / 64  # a round, per base subcarrier
+_SHARE_EXCHANGED = 0.2  # of a user's units in a round, at most: each move changes its prices
+_MOST_REFUSALS = 4  # in a row
+
+
+def thin_out(relaxation: Relaxation) -> None:
+    """Silence the cheapest share of the units on overloaded subcarriers, until there are none."""
+    link, units = relaxation.link, relaxation.link.units
+    while True:
+        relaxation.drop_faded()
+        load = units.load(relaxation.power)
+        excess = (load - link.limit).clip(0).sum()
+        if not excess:
+            return
+        listed, loss = relaxation.listed.units, _losses(relaxation, _seats(relaxation))
+        relieved = units.count_covered(load > link.limit)[listed] * (relaxation.power[listed] > 0)
+        crowded = np.flatnonzero(relieved)
+        cheapest = listed[crowded[np.argsort(loss[crowded] / relieved[crowded], kind="stable")]]
+        held = np.bincount(units.user[relaxation.power > 0], minlength=link.users)
+        spare = np.maximum(held * 0.7, 1).astype(int).tolist()
+
+        wanted = max(_SHARE_DROPPED * excess, _FEWEST_DROPPED * units.band.used)
+        room, covered = (link.limit - load).tolist(), units.covered
+        for unit, spot, user in zip(
+            cheapest.tolist(),
+            units.spot[cheapest].tolist(),
+            units.user[cheapest].tolist(),
+            strict=True,
+        ):
+            overloaded = sum(room[base] < 0 for base in covered[spot])
+            if overloaded and not spare[user]:
+                break  # the losses no longer hold
+            if overloaded:
+                relaxation.power[unit], spare[user] = 0, spare[user] - 1
+                for base in covered[spot]:
+                    room[base] += 1
+                if (wanted := wanted - overloaded) <= 0:
+                    break
+        relaxation.climb(_STEPS_A_ROUND)
+
+
+def exchange(relaxation: Relaxation, rounds: int) -> Relaxation:
+    """Give silent units power where there is room, or in the place of cheaper ones.
+
+    A round's moves stay only if the promise rises. After a refusal, half as many are tried.
+    """
+    relaxation.climb(_STEPS_A_ROUND)
+    refused = np.zeros(len(relaxation.power), dtype=bool)
+    most, refusals, moves = len(refused), 0, None
+    for _ in range(rounds):
+        if moves is None:
+            relaxation.drop_faded()
+            promise, moves = relaxation.promise(), _moves(relaxation)
+        trial = relaxation.copy()
+        taken = _make(trial, [move for move in moves if not refused[move[0]]], most)
+        if not taken:
+            break
+        trial.climb(_STEPS_A_ROUND)
+        if trial.promise() > promise:
+            relaxation, moves, refusals, most = trial, None, 0, 2 * most
+            continue
+        most = max(len(taken) // 2, 1)
+        if len(taken) == 1:
+            refused[taken], refusals = True, refusals + 1
+            if refusals == _MOST_REFUSALS:
+                break
+    return relaxation
+
+
+Move = tuple[int, float, bool, list[int]]  # unit, power, whether it promises a gain, rivals
+
+
+def _moves(relaxation: Relaxation) -> list[Move]:
+    """The best moves, best first. Seating a user who has no rate comes before all others."""
+    link = relaxation.link
+    relaxation.look_around()
+    seats, listed = _seats(relaxation), relaxation.listed.units
+    if not listed.size:
+        return []
+    gain, power, rivals = offers(
+        *_state(relaxation, seats),
+        _losses(relaxation, seats),
+        link.units.band.base_size,
+        link.limit,
+    )
+    unserved = (relaxation.users.rate[seats.user] == 0) & (_curved(relaxation)[seats.user] > 0)
+    possible = np.flatnonzero(power)
+    possible = possible[np.lexsort((-gain[possible], ~unserved[possible]))]
+    best = possible[: np.count_nonzero(((gain > 0) | unserved)[possible]) + 2 * _MOST_REFUSALS]
+    named = np.where(rivals[best] < 0, -1, listed[rivals[best]])
+    return list(
+        zip(
+            listed[best].tolist(),
+            power[best].tolist(),
+            (gain[best] > 0).tolist(),
+            named.tolist(),
+            strict=True,
+        )
+    )
+
+
+def _make(relaxation: Relaxation, moves: list[Move], most: int) -> list[int]:
+    """Make up to `most` moves that touch different subcarriers, and return their units."""
+    units = relaxation.link.units
+    held = np.bincount(units.user[relaxation.power > 0], minlength=relaxation.link.users)
+    gains = np.maximum(_SHARE_EXCHANGED * held, 1).astype(int).tolist()
+    losses, touched, taken = gains.copy(), set(), []
+    for unit, power, pays, padded in moves:
+        if taken and (not pays or len(taken) == most):
+            break
+        bases, user = units.covered[units.spot[unit]], units.user[unit]
+        if gains[user] <= 0 or not touched.isdisjoint(bases):
+            continue
+        rivals = [rival for rival in padded if rival >= 0]
+        if any(losses[units.user[rival]] <= 0 for rival in rivals):
+            continue
+        for rival in rivals:
+            relaxation.power[rival] = 0
+            losses[units.user[rival]] -= 1
+            touched.update(units.covered[units.spot[rival]])
+        relaxation.set_power(unit, power)
+        gains[user] -= 1
+        touched.update(bases)
+        taken.append(unit)
+    return taken
+
+
+def _seats(relaxation: Relaxation) -> Seats:
+    units, listed = relaxation.link.units, relaxation.listed.units
+    user, spot = units.user[listed], units.spot[listed]
+    position = np.argsort(relaxation.receiver.order)[user]
+    return Seats(user, position, units.first_counted[spot], units.counted[spot])
+
+
+def _state(relaxation: Relaxation, seats: Seats) -> tuple:
+    r = relaxation
+    return r.sketch, r.receiver, r.listed, r.users, seats, r.survey, r.power[r.listed.units]
+
+
+def _curved(relaxation: Relaxation) -> Floats:
+    """For each user, from 0 to 1, how much more its rate is worth as it nears zero."""
+    goal = relaxation.goal
+    guarded = goal.common | ((goal.floor > 0) & (goal.shortfall_weight > 1))
+    return np.maximum(min(goal.alpha, 1.0), guarded)
+
+
+def _losses(relaxation: Relaxation, seats: Seats) -> Floats:
+    listed = relaxation.listed.units
+    sending: Ints = np.flatnonzero(relaxation.power[listed])
+    by_tile = sending[np.argsort(relaxation.sketch.tile[listed[sending]], kind="stable")]
+    return removal_losses(*_state(relaxation, seats), _curved(relaxation), by_tile)

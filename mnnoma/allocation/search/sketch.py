@@ -1,0 +1,95 @@
+"""A sketch of the coupling that is cheap to apply with every user on every unit.
+
+The band is cut into *tiles*. A unit's leakage into its own tile and the two next to it is kept
+exactly. Further away leakage is weak and smooth, and one mean stands for all from one user's tile
+to one numerology's tile. A band of up to three tiles is exact. The sketch only guides the search:
+Stage 2 and the rates use the whole coupling.
+"""
+
+import numpy as np
+
+from mnnoma.allocation.kernels.lanes import LANES, aligned_zeros
+from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, draw_sketch
+from mnnoma.allocation.link import Link
+from mnnoma.model.arrays import Ints, Mask
+from mnnoma.model.coupling_kernels import LEAKAGE, SPREAD
+from mnnoma.model.limits import check_memory
+
+_TILE_IN_BASE, _TILE_IN_WIDEST = 16, 4  # the least width of a tile, in those subcarriers
+_MOST_TILES = 128
+
+
+def sketch_of(link: Link) -> Sketch:
+    return link.once_a_channel("sketch", lambda: _drawn(link))
+
+
+def receiver_of(link: Link, order: Ints | None) -> Receiver:
+    """The receiver that decodes in this order, or without SIC."""
+    residual = 1.0 if order is None else link.settings.sic_residual
+    order = np.arange(link.users) if order is None else order
+    numerology, reaches = link.layout.numerology, link.factors.leaks[LEAKAGE]
+    position = np.argsort(order)
+    hears = (position[:, None] >= position) | (residual > 0)  # (source, victim)
+    leaks = (reaches[:, numerology] & hears).any(axis=1)
+    noise = link.noise / sketch_of(link).scale
+    return Receiver(order, residual, noise, link.gap, float(np.expm1(link.cap)), leaks)
+
+
+def listing(link: Link, chosen: Mask) -> Listed:
+    sketch, units, size = sketch_of(link), np.flatnonzero(chosen), link.units.size
+    return Listed(
+        units,
+        first=np.searchsorted(units, link.units.first_unit),
+        size=size,
+        gain=sketch.gain[units].ravel(),
+        row=(sketch.row[units, None] + np.arange(size)).ravel(),
+        cell=np.repeat(sketch.cell[units], size),
+    )
+
+
+def _drawn(link: Link) -> Sketch:
+    units, band, sizes = link.units, link.units.band, link.units.grid.sizes
+    spacings, widest = band.base_size // sizes, int(units.width[-1])
+    least = max(_TILE_IN_BASE, _TILE_IN_WIDEST * spacings[-1], band.used / _MOST_TILES)
+    width = widest * int(np.ceil(min(least, band.used) / widest))
+    tiles = int(units.start.max()) // width + 1
+    first_in_tile = np.cumsum([0, *(width // spacings)])
+    height, cells = _in_lanes(first_in_tile[-1]), _in_lanes(tiles * len(sizes))
+
+    # By spot, and then by the link's row.
+    numerology = np.repeat(np.arange(len(sizes)), np.diff(units.first_spot))
+    tile, within = np.divmod(units.start, width)
+    row = (tile + 1) * height + first_in_tile[numerology] + within // spacings[numerology]
+    cell = tile * len(sizes) + numerology
+    link_row = np.full((tiles + 2) * height, -1)
+    link_row[(row[:, None] + np.arange(units.size)).ravel()] = np.arange(row.size * units.size)
+    neighbours = (np.arange(tiles)[:, None] + [-1, 0, 1]) % tiles
+    windows = link_row.reshape(-1, height)[neighbours + 1]
+    windows[:, 0 : int(tiles < 3)] = -1  # no tile counts twice
+    windows[:, 2 : 2 + int(tiles < 2)] = -1
+
+    layers = 1 + link.spreads
+    near, far = layers * units.user.size * 3 * height, layers * link.users * tiles * cells
+    check_memory(4.0 * (near + far), f"the search over {units.user.size:,} subcarriers or blocks")
+    scale = float(link.gain.max()) or 1.0
+    sketch = Sketch(
+        aligned_zeros(near),
+        aligned_zeros(far),
+        link.gain / scale,
+        tile[units.spot],
+        row[units.spot],
+        (tiles + 2) * height + cell[units.spot],
+        link.factors.leaks[SPREAD].any(axis=1),
+        tiles,
+        height,
+        cells,
+        scale,
+    )
+    draw_sketch(
+        link.factors, link.layout, sketch, windows.reshape(tiles, -1), np.repeat(cell, units.size)
+    )
+    return sketch
+
+
+def _in_lanes(count: int) -> int:
+    return int(-(-count // LANES) * LANES)
