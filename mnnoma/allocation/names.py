@@ -17,7 +17,3 @@ SCHEME_NAMES = tuple(name for name in REVISIONS if name != "sum_capacity")
 OPTIMISING = ("two_stage", "joint", "joint_fair", "bwp")
 FLOOR_TOLERANCE = 1e-4  # bit/s/Hz that a result may miss its floor by
 Solver = Literal["native", "cvxpy"]
-
-# Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.
-REVISIONS = dict.fromkeys([*SCHEME_NAMES, "sum_capacity"], 1)
-OPTIMISING = ("two_stage", "joint")

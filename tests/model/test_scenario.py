@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mnnoma
-from mnnoma.model.grid import Grid
+from mnnoma.allocation.link import link_of
 from tests.systems import eva, small
 
 TAPS = np.ones((2, 3))
@@ -80,4 +80,5 @@ def test_a_pickle_holds_the_input_and_not_the_caches():
 )
 def test_load(rule, load):
     power = np.array([0, 1, 0, 0, 0, 0, 0, 0, *[0, 0, 0, 1], *[1, 0]], dtype=float)
-    assert Grid(np.array([8, 4, 2]), rule).load(power).tolist() == load
+    units = link_of(mnnoma.Scenario([[1]] * 3, [8, 4, 2], load_rule=rule)).units
+    assert units.load(power).tolist() == load

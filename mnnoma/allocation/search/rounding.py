@@ -1,4 +1,4 @@
-"""From a relaxation to units within the limit U: thin them out, then exchange them while it pays."""
+"""From a relaxation to units within the limit U: thin them out, then exchange them."""
 
 import numpy as np
 
