@@ -46,7 +46,8 @@ class _Notation:
     def number(self, cell: str, kind: Kind) -> complex:
         """NaN if the cell holds none."""
         text = cell.replace("\N{MINUS SIGN}", "-")
-        if kind == "complex" and text.startswith("(") and text.endswith(")"):
+        # Around a real number, brackets would be an accountant's minus sign.
+        if kind == "complex" and text.startswith("(") and text.endswith(("j)", "i)")):
             text = text[1:-1].strip()
         # Decibels and angles never run into the thousands, which settles most files.
         if self.plain.fullmatch(text) or (

@@ -25,7 +25,12 @@ _UNITS = {
         "ns": "ns nsec nanoseconds",
         "ps": "ps psec picoseconds",
     },
-    "gain": {"db": "db dbm dbw", "linear": "linear lin", "complex": "complex", "watt": "w mw"},
+    "gain": {
+        "db": "db dbm dbw",
+        "linear": "linear lin",
+        "complex": "complex",
+        "watt": "w mw watt watts",
+    },
     "phase": {"rad": "rad radian radians", "deg": "deg degree degrees"},
 }
 _USUAL = ("trial", "user", "delay_ns", "gain_db", "phase_rad")

@@ -19,8 +19,8 @@ from mnnoma.channel_files.table import (
 )
 from mnnoma.errors import InputError
 
-_COMMENT = re.compile(r"\s*(%|#(?!N/A))")
-_MISSING = re.compile(r"\(?[+-]?(nan|inf)(?![a-hk-z])|#N/A|NA$", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
+_MISSING = re.compile(r"\(?[+-]?(nan|inf)(?![a-hk-z])|#N/A|#.*[!?]$|NA$", re.IGNORECASE)
 
 
 def read_matrix(path: Path) -> np.ndarray:

@@ -66,6 +66,8 @@ def test_it_takes_the_options_of_any_array(read):
         (MATLAB.replace("1+2i", "1+2k"), "line 1: column 1 is '1\\+2k'"),
         (MATLAB.replace("1+2i", "NaN+NaNi").replace("0+0.003i", "NaN"), "line 1: column 1 is 'NaN"),
         (MATLAB.replace("1.5+0i", ""), "line 2: column 2 is ''"),
+        (MATLAB.replace("1+2i", "#DIV/0!"), "line 1: column 1 is '#DIV/0!'"),
+        (MATLAB.replace("1+2i", "(0.5)"), r"column 1 is '\(0.5\)'"),
         (MATLAB + "1,2\n", "line 4: expected 3 cells"),
         (
             "".join(f"{n},{row}\n" for n, row in enumerate(MATLAB.split())),
