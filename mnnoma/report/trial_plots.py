@@ -9,6 +9,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from mnnoma.errors import InputError
+from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.band import Band
 from mnnoma.model.rates import checked_power, received_power
 from mnnoma.model.scenario import Scenario
 from mnnoma.report.style import drawing_on, legend_above
@@ -23,34 +25,36 @@ _MOST_USER_LABELS = 24
 
 
 def allocation(scenario: Scenario, result: "Result", *, ax: Axes | None = None) -> Axes:
-    """Who sends on which subcarrier and with what power: a row a user, first decoded on top."""
+    """Who sends where and with what power: a row a user, first decoded on top.
+
+    A box is one resource block, or one subcarrier without blocks. Grey lies outside the band.
+    """
     checked_power(scenario, result.power)
-    band = _band_mhz(scenario)
     boxes, levels = [], []
     for row, user in enumerate(result.decode_order):
-        power, spacing = result.power[user], band / scenario.fft_sizes[user]
-        for subcarrier in np.flatnonzero(power):
-            left, right = (subcarrier - 0.5) * spacing, (subcarrier + 0.5) * spacing
+        power, blocks = result.power[user], scenario.blocks[user]
+        edges, place = _frequencies(scenario, scenario.fft_sizes[user])
+        for block in blocks[power[blocks].any(axis=1)]:
+            left, right = edges[place[block[0]]], edges[place[block[-1]] + 1]
             top, bottom = row - 0.4, row + 0.4
             boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
-            levels.append(10 * np.log10(power[subcarrier]))
+            levels.append(10 * np.log10(power[block].mean()))
     highest = max(levels, default=0.0)
     lowest = min(levels, default=0.0)
     shown = float(np.clip(lowest, highest - _POWER_RANGE_DB, highest - 1))
     with drawing_on(ax) as ax:
         # Dark is strong, and the palest shade still shows on white and in grey.
         cells = PolyCollection(boxes, array=levels, cmap="viridis_r", clim=(shown, highest))
-        cells.set(linewidth=0.2, edgecolor="face")
+        cells.set(linewidth=0.2, edgecolor="white" if scenario.settings.block_size > 1 else "face")
         ax.add_collection(cells)
         extend = "min" if lowest < shown else "neither"
         ax.figure.colorbar(cells, ax=ax, extend=extend, label="Power over mean budget (dB)")
         rows = range(0, scenario.users, -(-scenario.users // _MOST_USER_LABELS))
         users = result.decode_order[rows]
         ax.set_yticks(rows, [f"{user} ({scenario.fft_sizes[user]})" for user in users])
+        _frequency_axis(ax, scenario)
         ax.set(
-            xlim=(-0.5 * band / scenario.fft_sizes.min(), band),
             ylim=(scenario.users - 0.5, -0.5),
-            xlabel="Frequency (MHz)",
             ylabel="User (FFT size)" + (", in decoding order" if result.sic else ""),
         )
     return ax
@@ -70,10 +74,10 @@ def interference(
         raise InputError(f"fft_size: no user has {victim!r}; choose from {sizes}")
     victim = int(victim)
     received = received_power(scenario, result.power, victim) / scenario.noise
-    edges = (np.arange(victim + 1) - 0.5) * _band_mhz(scenario) / victim
+    edges, place = _frequencies(scenario, victim)
     with drawing_on(ax) as ax:
         for size, (colour, dashes) in zip(sizes, itertools.cycle(_NUMEROLOGY_LOOKS)):
-            total = received[scenario.fft_sizes == size].sum(axis=0)
+            total = received[scenario.fft_sizes == size].sum(axis=0)[np.argsort(place)]
             level = 10 * np.log10(np.maximum(total, 10 ** (_LOWEST_DB / 10)))
             if size == victim:
                 label = f"Own users (FFT {size})"
@@ -82,8 +86,8 @@ def interference(
                 line = ax.stairs(level, edges, baseline=None, label=f"From FFT {size}")
                 line.set(edgecolor=colour, linestyle=dashes, linewidth=0.5, zorder=2)
         ax.axhline(0, color="0.3", ls=":", lw=0.8, label="Noise")
-        ax.set(xlabel="Frequency (MHz)", ylabel="Received power over noise (dB)")
-        ax.set(xlim=(edges[0], edges[-1]), ylim=(_LOWEST_DB, None))
+        _frequency_axis(ax, scenario)
+        ax.set(ylabel="Received power over noise (dB)", ylim=(_LOWEST_DB, None))
         legend_above(ax)
     return ax
 
@@ -91,7 +95,9 @@ def interference(
 def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
     """Stage 2's objective at each of its steps."""
     if not len(result.objective):
-        raise InputError("result: has no Stage 2 steps to draw; pass one of two_stage or joint")
+        raise InputError(
+            "result: has no Stage 2 steps to draw; use a scheme such as two_stage or joint"
+        )
     with drawing_on(ax) as ax:
         every = max(1, len(result.objective) // 25)
         ax.plot(result.objective, marker="o", markersize=2.5, markevery=every)
@@ -103,5 +109,28 @@ def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _band_mhz(scenario: Scenario) -> float:
-    return scenario.fft_sizes.max() * scenario.settings.base_spacing_khz / 1e3
+def _band(scenario: Scenario) -> Band | None:
+    """The band of a scenario that has blocks or empty edges, and so lies around a carrier."""
+    settings = scenario.settings
+    band = Band.of(scenario.fft_sizes, settings.used_subcarriers, settings.block_size)
+    return band if band.share < 1 or band.block_size > 1 else None
+
+
+def _frequencies(scenario: Scenario, fft_size: int) -> tuple[Floats, Ints]:
+    """The rising edges of a numerology's subcarriers in MHz, and each FFT index's place there."""
+    below = fft_size // 2 if _band(scenario) else 0  # subcarriers under the carrier
+    spacing = scenario.sample_rate_hz / 1e6 / fft_size
+    edges = (np.arange(fft_size + 1) - below - 0.5) * spacing
+    return edges, (np.arange(fft_size) + below) % fft_size
+
+
+def _frequency_axis(ax: Axes, scenario: Scenario) -> None:
+    widest, narrowest = (_frequencies(scenario, pick(scenario.fft_sizes))[0] for pick in (min, max))
+    band, limits = _band(scenario), (widest[0], narrowest[-1])
+    ax.set(xlim=limits, xlabel="Frequency from the carrier (MHz)" if band else "Frequency (MHz)")
+    if band and band.share < 1:
+        spacing = narrowest[1] - narrowest[0]
+        edges = (band.lowest - 0.5 + np.array([0, band.used])) * spacing
+        for edge, limit in zip(edges, limits, strict=True):
+            ax.axvspan(edge, limit, color="0.93", lw=0, zorder=0)
+            ax.axvline(edge, color="0.3", ls="--", lw=0.6)

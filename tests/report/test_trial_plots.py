@@ -34,6 +34,26 @@ def test_allocation_places_each_subcarrier_at_its_frequency_width_and_row(scenar
     assert [label.get_text() for label in ax.get_yticklabels()] == ["2 (16)", "0 (16)", "1 (8)"]
 
 
+def test_allocation_shows_whole_blocks_around_the_carrier_and_the_edges_of_the_band(ax):
+    """The band is -12 to 11 MHz. Blocks are 3 MHz wide for user 0, and 6 MHz for user 1."""
+    grid = {"base_spacing_khz": 1000, "used_subcarriers": 24, "block_size": 3}
+    scenario = mnnoma.Scenario(np.ones((2, 1)), [32, 16], **grid)
+    power = [np.zeros(32), np.zeros(16)]
+    power[0][[-12, -11, -10, 0, 1, 2]], power[1][[-3, -2, -1]] = 1, 0.1
+    result = mnnoma.allocate(scenario, lambda _: power)
+    plot.allocation(scenario, result, ax=ax)
+    [cells] = ax.collections
+    boxes = [path.get_extents() for path in cells.get_paths()]
+    assert [(box.x0, box.x1) for box in boxes] == [(-12.5, -9.5), (-0.5, 2.5), (-7, -1)]
+    assert cells.get_array().tolist() == pytest.approx([0, 0, -10])
+    assert [line.get_xdata()[0] for line in ax.lines] == [-12.5, 11.5]
+    assert (ax.get_xlim(), ax.get_xlabel()) == ((-17, 15.5), "Frequency from the carrier (MHz)")
+
+    own = plot.interference(scenario, result, fft_size=16, ax=Figure().subplots()).patches[0]
+    level, edges, _ = own.get_data()
+    assert (edges[:-1] + 1)[level > -20].tolist() == [-6, -4, -2]
+
+
 def test_interference_is_what_a_user_decoded_earlier_hears(scenario, result, ax):
     assert plot.interference(scenario, result, ax=ax) is ax
     [drawn] = [patch for patch in ax.patches if patch.get_label() == "From FFT 8"]
