@@ -3,19 +3,32 @@
 They draw what a cube or a result already holds, and never solve anything.
 """
 
-from mnnoma.report.figures import facets
+from mnnoma.report.panels import facets
 from mnnoma.report.style import style
-from mnnoma.report.sweep_plots import fairness, floor_met, spectral_efficiency, user_rates
+from mnnoma.report.sweep_plots import (
+    fair_rate,
+    fairness,
+    floor_met,
+    outage_by_service,
+    rate_by_service,
+    spectral_efficiency,
+    tradeoff,
+    user_rates,
+)
 from mnnoma.report.trial_plots import allocation, convergence, interference
 
 __all__ = [
     "allocation",
     "convergence",
     "facets",
+    "fair_rate",
     "fairness",
     "floor_met",
     "interference",
+    "outage_by_service",
+    "rate_by_service",
     "spectral_efficiency",
     "style",
+    "tradeoff",
     "user_rates",
 ]

@@ -1,6 +1,7 @@
-"""The commands behind the workflow's summary, figures and report rules."""
+"""The command behind the workflow's `figures` rule."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,39 +11,33 @@ from mnnoma.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m mnnoma.report", description=__doc__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, target in [("summary", "CSV file"), ("figures", "folder"), ("page", "HTML file")]:
-        command = commands.add_parser(name)
-        command.add_argument("target", type=Path, help=f"the {target} to write")
-        command.add_argument("cubes", type=Path, nargs="+", metavar="cube")
-    commands.choices["page"].add_argument("--usage", type=Path, required=True)
-    args = parser.parse_args(argv)
+    parser.add_argument("command", choices=["all", "summary", "figures", "page"])
+    parser.add_argument("output", type=Path, help="the folder to write in")
+    parser.add_argument("cubes", type=Path, nargs="+", metavar="cube")
+    parser.add_argument("--usage", type=Path, help="the run's usage.json")
+    parser.add_argument("--table", type=Path, help="a file for the terminal's table of results")
+    parser.add_argument("--cores", type=int, default=1)
+    args = parser.parse_intermixed_args(argv)
+    from mnnoma.report.products import write_all
+
+    if args.command != "all":
+        args.output = args.output.parent
+        args.usage = args.output / "usage.json"
     try:
-        _run(args)
+        write_all(args.output, args.cubes, args.usage, args.table, args.cores)
     except InputError as error:
         print(" ".join(str(error).splitlines()), file=sys.stderr)
         return 2
     return 0
 
 
-def _run(args: argparse.Namespace) -> None:
-    # Each command imports only what it needs: a summary does not wait for Matplotlib.
-    from mnnoma.report.reading import open_cube
-
-    cubes = [open_cube(path) for path in args.cubes]
-    if args.command == "summary":
-        from mnnoma.report.summary import write_summary
-
-        write_summary(args.target, cubes)
-    elif args.command == "figures":
-        from mnnoma.report.figures import write_figures
-
-        write_figures(args.target, cubes)
-    else:
-        from mnnoma.report.page import write_page
-
-        write_page(args.target, cubes, args.usage)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    # xarray imports Dask wherever it is installed, to ask whether an array is one of its own.
+    # None here is, and the import would be a quarter of the start-up.
+    sys.modules["dask"] = None  # type: ignore[assignment]
+    # Start-up makes millions of lasting objects. Rare collections do not search them over and over,
+    # and none searches them at the exit.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

@@ -5,17 +5,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.report import estimates
-from mnnoma.report.reading import axes_of, point_text, schemes_of, value_text
+from mnnoma.report.configs import settings_of
+from mnnoma.report.reading import axes_of, schemes_of
+from mnnoma.report.wording import point_text, value_text
+from mnnoma.sweep.planning.config import SystemSettings
 
 # No sample can show that a floor is always met, so the claim is read as "in 95% of trials".
 FLOOR_SHARE = 0.95
 _ROUNDING = 1e-9
 _PAPER_AXES = {"snr_db": "SNR", "users": "number of users"}
+_PAPER = {  # the defaults are the paper's experiment
+    key: value
+    for section in (SystemSettings, ChannelSettings)
+    for key, value in section.model_validate({}).model_dump(mode="json").items()
+}
 
 Measure = Callable[..., xr.Dataset]
 
@@ -36,11 +47,35 @@ class Claim:
     """One row a point: point, estimate, low, high, trials, left_out, verdict."""
 
 
+def departures(cube: xr.Dataset) -> dict[str, Any]:
+    """The cube's settings that are not the paper's, apart from its axes."""
+    settings, axes = settings_of(cube), axes_of(cube)
+    changed = {key: settings[key] for key in settings if settings[key] != _PAPER.get(key)}
+    if services := changed.get("services"):
+        changed["services"] = " and ".join(services)
+    return {key: value for key, value in changed.items() if "." not in key and key not in axes}
+
+
+def has_own_objective(cube: xr.Dataset) -> bool:
+    """Whether the cube's two_stage maximises anything but the paper's plain sum rate."""
+    weights = cube["weight"].values if "weight" in cube else np.ones(1)
+    uneven = np.unique(weights[weights > 0]).size > 1
+    return "two_stage" in schemes_of(cube) and bool(
+        uneven or settings_of(cube).get("fairness_alpha")
+    )
+
+
+def varies_as_the_paper(cube: xr.Dataset) -> bool:
+    return axes_of(cube) in [[axis] for axis in _PAPER_AXES]
+
+
 def claims(cube: xr.Dataset) -> Iterator[Claim]:
     """The claims that this cube can test: it varies the SNR or the users, and has the schemes."""
-    axes, schemes = axes_of(cube), schemes_of(cube)
-    if len(axes) != 1 or axes[0] not in _PAPER_AXES:
+    if not varies_as_the_paper(cube):
         return
+    axes, schemes = axes_of(cube), schemes_of(cube)
+    if has_own_objective(cube):  # then it is not the scheme that the claims are about
+        schemes.remove("two_stage")
     axis, noun = axes[0], _PAPER_AXES[axes[0]]
     cube = cube.sortby(axis)
     for better, worse in [("two_stage", "iwf_greedy"), ("two_stage", "oma"), ("iwf_greedy", "oma")]:
@@ -68,6 +103,8 @@ def claims(cube: xr.Dataset) -> Iterator[Claim]:
             "two_stage minus iwf_greedy (Jain's index)",
             partial(estimates.difference, cube, "two_stage", "iwf_greedy", "fairness"),
         )
+    if not (cube["rate_floor"] > 0).any():  # a floor of 0 is met by doing nothing
+        return
     yield _judge(
         "floor",
         f"two_stage gives every user the minimum rate, in at least {FLOOR_SHARE:.0%} of trials "

@@ -7,22 +7,31 @@ estimate is a Dataset of `estimate`, `low`, `high`, `trials` (those used) and `l
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mnnoma.allocation.result import FLOOR_TOLERANCE
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats
 from mnnoma.report import intervals
-from mnnoma.report.reading import Cube, is_share, open_cube, schemes_of, variable_of
+from mnnoma.report.quantities import (
+    in_outage,
+    quantity_of,
+    rates_in,
+    services_of,
+    user_services,
+    with_fair_rate,
+)
+from mnnoma.report.reading import Cube, axes_of, is_share, open_cube, variable_of
+from mnnoma.report.wording import value_text
 
 
 def mean(
     cube: Cube, variable: str = "spectral_efficiency", *, confidence: float = 0.95
 ) -> xr.Dataset:
     """The mean over trials: Student's t interval, or Clopper-Pearson's for a boolean variable."""
-    values = variable_of(open_cube(cube), variable)
+    values = quantity_of(open_cube(cube), variable)
     if not is_share(values):
         return _estimate(intervals.mean_interval, _per_trial(values), confidence)
     method = intervals.user_share_interval if "user" in values.dims else intervals.share_interval
@@ -31,19 +40,29 @@ def mean(
 
 def difference(
     cube: Cube,
-    scheme: str,
-    baseline: str,
+    scheme: Any,
+    baseline: Any,
     variable: str = "spectral_efficiency",
     *,
+    along: str | None = None,
     confidence: float = 0.95,
 ) -> xr.Dataset:
-    """The mean of `scheme` minus `baseline`, paired over the trials in which both have a value."""
+    """The mean of `scheme` minus `baseline`, paired over the trials in which both have a value.
+
+    They are two schemes, two cases, or two values of the axis `along`.
+    """
     cube = open_cube(cube)
-    values = variable_of(cube, variable)
+    values, along = quantity_of(cube, variable), _dimension_of(cube, [scheme, baseline], along)
     shares, values = is_share(values), _per_trial(values)
-    change = _of_scheme(cube, values, scheme) - _of_scheme(cube, values, baseline)
+    change = _at(values, along, scheme) - _at(values, along, baseline)
     method = intervals.share_difference_interval if shares else intervals.mean_interval
     return _estimate(method, change.assign_attrs(values.attrs), confidence)
+
+
+def fair_rate(cube: Cube, alpha: float = 1, *, confidence: float = 0.95) -> xr.Dataset:
+    """The mean fair rate in bit/s/Hz; `with_fair_rate` defines it and gives each trial's."""
+    values = with_fair_rate(cube, alpha)["fair_rate"]
+    return _estimate(intervals.mean_interval, values, confidence)
 
 
 def rate_percentile(cube: Cube, percent: float = 5, *, confidence: float = 0.95) -> xr.Dataset:
@@ -58,21 +77,22 @@ def rate_percentile(cube: Cube, percent: float = 5, *, confidence: float = 0.95)
 
 
 def outage(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
-    """The share of users whose rate misses their floor.
+    """The share of users whose rate misses their floor. All users of a skipped trial do."""
+    return _estimate(intervals.user_share_interval, in_outage(open_cube(cube)), confidence)
 
-    A trial given up under ``on_infeasible: skip`` serves nobody, so all its users count. Leaving
-    it out would leave out exactly the trials that have an outage.
-    """
+
+def outage_by_service(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
+    """The share of each service's users that miss their floor, along a new dimension `service`."""
     cube = open_cube(cube)
-    rate, floor = variable_of(cube, "rate"), variable_of(cube, "rate_floor")
-    given_up = rate.isnull().all("user")
-    if {"floor_met", "spectral_efficiency"} <= set(cube):  # or else it was filtered out
-        unmet = variable_of(cube, "floor_met") == 0
-        given_up = unmet & variable_of(cube, "spectral_efficiency").isnull()
-    rate = rate.where(~given_up, 0)
-    missed = (rate < floor - FLOOR_TOLERANCE).where(rate.notnull() & floor.notnull())
-    missed = missed.drop_attrs(deep=False).assign_attrs(units="1")
-    return _estimate(intervals.user_share_interval, missed, confidence)
+    groups = _services(cube)
+    return _by_group(intervals.user_share_interval, in_outage(cube), groups, confidence)
+
+
+def rate_by_service(cube: Cube, unit: str = "bit/s/Hz", *, confidence: float = 0.95) -> xr.Dataset:
+    """The mean rate of a user of each service, in bit/s/Hz or Mbit/s, along a new `service`."""
+    cube = open_cube(cube)
+    groups = _services(cube)
+    return _by_group(intervals.user_mean_interval, rates_in(cube, unit), groups, confidence)
 
 
 def rate_by_numerology(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
@@ -90,21 +110,22 @@ def trials_needed(
     width: float,
     variable: str = "spectral_efficiency",
     *,
-    baseline: str | None = None,
+    baseline: Any = None,
+    along: str | None = None,
     confidence: float = 0.95,
 ) -> xr.DataArray:
     """The `trials` at which `high - low` of the mean would be `width`, given the spread so far.
 
-    With a `baseline`, the interval is that of each scheme's paired difference from it. The result
-    is NaN where fewer than two trials have a value.
+    With a `baseline`, the interval is that of the paired `difference` from it. The result is
+    NaN where fewer than two trials have a value.
     """
     _check_between("width", width, 0, np.inf)
     _check_between("confidence", confidence, 0, 1)
     cube = open_cube(cube)
-    by_user = variable_of(cube, variable).transpose(..., "trial", "user", missing_dims="ignore")
+    by_user = quantity_of(cube, variable).transpose(..., "trial", "user", missing_dims="ignore")
     shares, values = is_share(by_user), _per_trial(by_user)
     if baseline is not None:
-        values = values - _of_scheme(cube, values, baseline)
+        values = values - _at(values, _dimension_of(cube, [baseline], along), baseline)
     sample = values.to_numpy().astype(float)
     count, _, variance = intervals.moments(sample)
     wins, losses = (intervals.moments(np.maximum(sign * sample, 0))[1] for sign in (1, -1))
@@ -138,25 +159,67 @@ def _per_trial(values: xr.DataArray) -> xr.DataArray:
     return values.mean("user", keep_attrs=True) if "user" in values.dims else values
 
 
-def _of_scheme(cube: xr.Dataset, values: xr.DataArray, scheme: str) -> xr.DataArray:
-    if scheme not in (valid := schemes_of(cube)):
-        raise InputError(f"scheme: the cube has no {scheme!r}; choose from {', '.join(valid)}")
-    if "scheme" not in values.dims:
-        raise InputError(f"variable: {values.name!r} is the same for all schemes; use its mean")
-    return values.sel(scheme=scheme, drop=True).astype(float)
+def _dimension_of(cube: xr.Dataset, labels: list[Any], along: str | None) -> str:
+    """The dimension on which to compare: `along`, or the one of scheme and case with the labels."""
+    dims = ["scheme", *axes_of(cube)]
+    if along is not None and along not in dims:
+        raise InputError(f"along: the cube has no axis {along!r}; choose from {dims}")
+    asked = [along] if along else [dim for dim in ("scheme", "case") if dim in dims]
+    known = {dim: cube[dim].values.tolist() for dim in asked}
+    found = [dim for dim in asked if all(label in known[dim] for label in labels)]
+    if len(found) > 1:
+        raise InputError(f"along: {labels[0]!r} names a scheme and a case; say which you mean")
+    if not found:
+        dim = max(asked, key=lambda dim: sum(label in known[dim] for label in labels))
+        missing = next(label for label in labels if label not in known[dim])
+        choices = (f"{', '.join(map(_quoted, known[dim]))} for {dim}" for dim in asked)
+        raise InputError(f"{dim}: the cube has no {missing!r}; choose from {', or '.join(choices)}")
+    return found[0]
+
+
+def _quoted(label: Any) -> str:
+    return repr(label) if isinstance(label, str) else value_text(label)
+
+
+def _at(values: xr.DataArray, dim: str, label: Any) -> xr.DataArray:
+    if dim not in values.dims:
+        raise InputError(f"variable: {values.name!r} is the same for all {dim}s; use its mean")
+    return values.isel({dim: values[dim].values.tolist().index(label)}, drop=True).astype(float)
+
+
+class _Groups(NamedTuple):
+    of_user: xr.DataArray
+    labels: np.ndarray
+
+
+def _services(cube: xr.Dataset) -> _Groups:
+    return _Groups(user_services(cube), np.array(services_of(cube), dtype=object))
 
 
 def _rate_by(cube: xr.Dataset, key: str, confidence: float) -> xr.Dataset:
-    rate, group = variable_of(cube, "rate"), variable_of(cube, key)
-    labels = np.unique(group.values[~np.isnan(group.values)]).astype(int)
+    group = variable_of(cube, key)
+    groups = _Groups(group, np.unique(group.values[~np.isnan(group.values)]).astype(int))
+    return _by_group(intervals.user_mean_interval, variable_of(cube, "rate"), groups, confidence)
+
+
+def _by_group(
+    method: Callable[..., intervals.Interval],
+    values: xr.DataArray,
+    groups: _Groups,
+    confidence: float,
+) -> xr.Dataset:
+    """An estimate from the users of each group, along a new dimension."""
+    key, labels = str(groups.of_user.name), groups.labels
     parts = []
     for label in labels if labels.size else [0]:
-        member = group == label
-        part = _estimate(intervals.mean_interval, rate.where(member).mean("user"), confidence)
+        member = groups.of_user == label
+        part = _estimate(method, values.where(member), confidence)
         # A trial without such a user has no value to leave out.
-        parts.append(part.assign(left_out=member.any("user").sum("trial") - part["trials"]))
-    table = xr.concat(parts, key).isel({key: slice(labels.size)}).assign_coords({key: labels})
-    return _with_units(table.transpose(*parts[0]["estimate"].dims, key), rate)
+        parts.append(part.assign(left_out=-part["trials"] + member.any("user").sum("trial")))
+    table = xr.concat(parts, key).isel({key: slice(labels.size)})
+    name = {"long_name": groups.of_user.attrs.get("long_name", key)}
+    table = table.assign_coords({key: (key, labels, name)})
+    return _with_units(table.transpose(*parts[0]["estimate"].dims, key), values)
 
 
 def _estimate(
@@ -167,6 +230,7 @@ def _estimate(
     cell_by_cell: bool = False,
 ) -> xr.Dataset:
     _check_between("confidence", confidence, 0, 1)
+    values = values.drop_vars("service", errors="ignore")  # one selected user's would stay
     sample = [dim for dim in ("trial", "user") if dim in values.dims]
     limits = xr.apply_ufunc(
         partial(method, confidence=confidence),
@@ -178,6 +242,7 @@ def _estimate(
     used = values.notnull().any(sample[1:]).sum("trial")
     table = xr.Dataset(dict(zip(intervals.Interval._fields, limits, strict=True)))
     table = table.assign(trials=used, left_out=values.sizes["trial"] - used)
+    table = table.assign_coords({dim: values[dim] for dim in table.indexes})  # with their units
     return _with_units(table.assign_attrs(confidence=confidence), values)
 
 

@@ -1,166 +1,144 @@
-"""Whole figures: a panel for each point of a cube's further axes, and the pipeline's files."""
+"""The pipeline's figures: which ones a sweep gets, what their panels show, and their files."""
 
-import itertools
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mnnoma.errors import InputError
-from mnnoma.report import FIGURE_KINDS, sweep_plots
-from mnnoma.report.files import replacing
-from mnnoma.report.reading import (
-    Cube,
-    axes_of,
-    is_numeric,
-    name_and_units,
-    name_of,
-    open_cube,
-    settings_of,
-    value_text,
-)
-from mnnoma.report.style import (
-    COLUMN_INCHES,
-    PAGE_INCHES,
-    legend_layout,
-    plain,
-    pyplot_figure,
-    style,
-)
+from mnnoma.report import sweep_plots
+from mnnoma.report.configs import seeks_fairness, settings_of
+from mnnoma.report.files import remove, replacing
+from mnnoma.report.panels import Draw, fill, panel_points
+from mnnoma.report.quantities import services_of
+from mnnoma.report.reading import axes_of, is_numeric, main_axis, name_of
+from mnnoma.report.style import COLUMN_INCHES, MOST_CURVES, style
 
-Draw = Callable[..., Axes]
-Point = dict[str, Any]
 _MOST_PANELS = 18  # what fits on a page
 
 
-def facets(
-    draw: Draw, cube: Cube, *, x: str | None = None, axes: Sequence[Axes] | None = None
-) -> list[Axes]:
-    """Call a plot of a cube once for each point of the axes that it cannot show itself.
-
-    `x` names the axis that stays within each panel: by default the longest numeric one. `axes`
-    takes one Matplotlib axes a panel, in place of a new figure.
-    """
-    cube = open_cube(cube)
-    points = _panel_points(draw, cube, x)
-    if axes is None:
-        with style():
-            return _fill(pyplot_figure(), draw, cube, points)
-    panels = list(np.ravel(np.array(axes, dtype=object)))
-    if len(panels) != len(points):
-        raise InputError(f"axes: found {len(panels)}; give {len(points)}, one for each panel")
-    _draw_panels(panels, draw, cube, points)
-    return panels
+class Kind(NamedTuple):
+    draw: Draw
+    caption: str
+    matters: Callable[[xr.Dataset], object] = lambda cube: True
+    options: tuple[tuple[str, Any], ...] = ()
 
 
-def sweep_figures(cube: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    """Each kind of figure for one cube. Iterate and save within `style`."""
-    for kind in FIGURE_KINDS:
-        draw = getattr(sweep_plots, kind)
-        points = _panel_points(draw, _landmarks(cube) if kind == "user_rates" else cube, None)
-        figure = Figure()
-        if len(points) > _MOST_PANELS:
-            note = f"{_MOST_PANELS} of {len(points)} panels; summary.csv holds every point"
-            figure.supxlabel(note, fontsize=8, style="italic")
-            points = [points[i] for i in np.linspace(0, len(points) - 1, _MOST_PANELS, dtype=int)]
-        _fill(figure, draw, cube, points)
-        yield kind, figure
+class Picture(NamedTuple):
+    """A figure as the page shows it."""
+
+    caption: str
+    png: bytes
+    wide: bool
 
 
-def write_figures(folder: Path, cubes: Sequence[xr.Dataset]) -> None:
-    """Write <sweep>_<kind>.png and .pdf for each cube."""
-    with style():
-        for cube in cubes:
-            name = name_of(cube)
-            if Path(name).name != name:
-                raise InputError(f"sweep: the name {name!r} is a path; use a plain file name")
-            for kind, figure in sweep_figures(cube):
-                with replacing(folder / f"{name}_{kind}.png") as draft:
-                    figure.savefig(draft)
-                figure.set_layout_engine("none")  # laid out already, which is half of the work
-                with replacing(folder / f"{name}_{kind}.pdf") as draft:
-                    figure.savefig(draft, metadata={"CreationDate": None})
+KINDS = {
+    "spectral_efficiency": Kind(
+        sweep_plots.spectral_efficiency,
+        "Mean spectral efficiency. The sum capacity is that of one numerology with no limit on "
+        "sharing: a yardstick, not a proven bound.",
+    ),
+    "fair_rate": Kind(
+        sweep_plots.fair_rate,
+        "Mean fair rate at alpha 1: the number of users times the weighted geometric mean of their "
+        "rates. It is 0 in a trial that leaves a user without any rate.",
+        seeks_fairness,
+    ),
+    "fairness": Kind(sweep_plots.fairness, "Mean of Jain's index of the users' rates."),
+    "tradeoff": Kind(
+        sweep_plots.tradeoff,
+        "Efficiency against fairness as fairness_alpha grows. A scheme that ignores it is a point.",
+        lambda cube: cube.sizes.get("fairness_alpha", 0) > 1,
+    ),
+    "floor_met": Kind(
+        sweep_plots.floor_met, "Share of trials in which every user reached the minimum rate."
+    ),
+    "user_rates": Kind(
+        sweep_plots.user_rates, "Distribution of the users' rates, with pointwise bands."
+    ),
+    "rate_by_service": Kind(
+        sweep_plots.rate_by_service,
+        "Mean rate of a user of each service.",
+        services_of,
+        (("unit", "Mbit/s"),),
+    ),
+    "outage_by_service": Kind(
+        sweep_plots.outage_by_service,
+        "Share of each service's users that missed their minimum rate.",
+        services_of,
+    ),
+}
 
 
-def _main_axis(cube: xr.Dataset) -> str | None:
-    def merit(axis: str) -> tuple[bool, int]:
-        return is_numeric(cube[axis]) and cube.sizes[axis] > 1, cube.sizes[axis]
-
-    return max(axes_of(cube), key=merit, default=None)
+def kinds_of(cube: xr.Dataset) -> list[str]:
+    return [name for name, kind in KINDS.items() if kind.matters(cube)]
 
 
-def _landmarks(cube: xr.Dataset) -> xr.Dataset:
-    """A numeric main axis cut to its ends and the config's own value, or else its middle."""
-    axis = _main_axis(cube)
+def sweep_figure(cube: xr.Dataset, name: str) -> Figure:
+    """One kind of figure for one cube. Make and save it within `style`."""
+    kind = KINDS[name]
+    hue = None if name == "tradeoff" else _hue(cube)
+    x = main_axis(cube, hue)
+    points = panel_points(kind.draw, _landmarks(cube, x) if name == "user_rates" else cube, x, hue)
+    figure = Figure()
+    if len(points) > _MOST_PANELS:
+        note = f"{_MOST_PANELS} of {len(points)} panels; summary.csv holds every point"
+        figure.supxlabel(note, fontsize=8, color="0.3")
+        points = [points[i] for i in np.linspace(0, len(points) - 1, _MOST_PANELS, dtype=int)]
+    fill(figure, kind.draw, cube, points, {**dict(kind.options), "hue": hue})
+    return figure
+
+
+def write_figure(folder: Path, cube: xr.Dataset, name: str) -> Picture:
+    """Write <sweep>_<kind>.png and .pdf."""
+    png, pdf = _files(folder, cube, name)
+    # Laid out once, here. A figure with a layout engine, even "none", is drawn twice for each file.
+    with style(), mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure = sweep_figure(cube, name)
+        ConstrainedLayoutEngine().execute(figure)
+        with replacing(png) as draft:
+            figure.savefig(draft)
+            picture = draft.read_bytes()
+        with replacing(pdf) as draft:
+            figure.savefig(draft, metadata={"CreationDate": None})
+    return Picture(KINDS[name].caption, picture, figure.get_figwidth() > COLUMN_INCHES)
+
+
+def remove_stale_figures(folder: Path, cube: xr.Dataset) -> None:
+    """Remove the kinds that an earlier run of this sweep may have had, and this one has not."""
+    for name in KINDS.keys() - kinds_of(cube):
+        for path in _files(folder, cube, name):
+            remove(path)
+
+
+def _files(folder: Path, cube: xr.Dataset, name: str) -> list[Path]:
+    sweep = name_of(cube)
+    if Path(sweep).name != sweep:
+        raise InputError(f"sweep: the name {sweep!r} is a path; use a plain file name")
+    return [folder / f"{sweep}_{name}.{extension}" for extension in ("png", "pdf")]
+
+
+def _hue(cube: xr.Dataset) -> str | None:
+    """A further axis that fits into one panel as curves: `case` if it can, or else the last."""
+    schemes, x = cube.sizes["scheme"], main_axis(cube)
+    further = [axis for axis in axes_of(cube) if axis != x and cube.sizes[axis] > 1]
+    # Cases are there to be compared, so where they outnumber the schemes, those get the panels.
+    if "case" in further and schemes < cube.sizes["case"] <= MOST_CURVES:
+        return "case"
+    fitting = [axis for axis in further if schemes * cube.sizes[axis] <= MOST_CURVES]
+    return "case" if "case" in fitting else next(reversed(fitting), None)
+
+
+def _landmarks(cube: xr.Dataset, axis: str | None) -> xr.Dataset:
+    """A numeric axis cut to its ends and the config's own value, or else its middle."""
     if axis is None or not is_numeric(cube[axis]) or cube.sizes[axis] <= 3:
         return cube
     values = sorted(cube[axis].values.tolist())
     usual = settings_of(cube).get(axis)
     middle = usual if usual in values[1:-1] else values[len(values) // 2]
     return cube.sel({axis: [values[0], middle, values[-1]]})
-
-
-def _panel_points(draw: Draw, cube: xr.Dataset, x: str | None) -> list[Point]:
-    axes = axes_of(cube)
-    if x is not None and x not in axes:
-        raise InputError(f"x: the cube has no axis {x!r}; choose from {axes}")
-    x = x or _main_axis(cube)
-    across = [axis for axis in axes if axis != x]
-    if draw is sweep_plots.user_rates and x:
-        across.append(x)
-    values = itertools.product(*(cube[axis].values.tolist() for axis in across))
-    return [dict(zip(across, point, strict=True)) for point in values]
-
-
-def _title(axis: xr.DataArray, value: Any) -> str:
-    name, units = name_and_units(axis)
-    return plain(f"{name}: {value_text(value)} {units}", 40)
-
-
-def _draw_panels(panels: list[Axes], draw: Draw, cube: xr.Dataset, points: list[Point]) -> None:
-    for ax, point in zip(panels, points, strict=True):
-        draw(cube.sel(point), ax=ax)
-        if point:
-            ax.set_title("\n".join(_title(cube[axis], value) for axis, value in point.items()))
-        if legend := ax.get_legend():
-            legend.remove()
-    entries: dict[str, Artist] = {}
-    for ax in panels:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    figure = panels[0].figure
-    layout = legend_layout(list(entries), figure.bbox.width / figure.dpi - 0.1)
-    layout["loc"] = "outside upper center"
-    figure.legend(entries.values(), entries.keys(), **layout)
-
-
-def _columns(points: list[Point]) -> int:
-    """As many as the last axis has values, where that fits, so that rows and columns mean one."""
-    last = len({list(point.values())[-1] for point in points})
-    return last if last in (2, 3) else 2 if last == 4 else 3
-
-
-def _fill(figure: Figure, draw: Draw, cube: xr.Dataset, points: list[Point]) -> list[Axes]:
-    """Up to three panels stack in one column; more spread over the page's width."""
-    count = len(points)
-    columns = 1 if count <= 3 else _columns(points)
-    rows = math.ceil(count / columns)
-    panel_inches = 2.4 if count == 1 else 1.7 + 0.13 * len(points[0])
-    legend_inches = 0.15 * math.ceil((cube.sizes["scheme"] + 1) / 2)
-    width = COLUMN_INCHES if columns == 1 else PAGE_INCHES
-    figure.set_size_inches(width, rows * panel_inches + legend_inches)
-    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-    _draw_panels(panels, draw, cube, points)
-    filled = [ax for ax in panels if np.isfinite(ax.dataLim.intervaly).all()] or panels
-    limits = np.array([ax.get_ylim() for ax in filled])
-    for index, ax in enumerate(panels):
-        ax.set_ylim(limits.min(), limits.max())
-        if index % columns:
-            ax.set_ylabel("")
-    return panels

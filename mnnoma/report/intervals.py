@@ -53,6 +53,11 @@ def mean_interval(values: Floats, confidence: float) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def user_mean_interval(values: Floats, confidence: float) -> Interval:
+    """Student's t interval for the mean of each trial's mean in (..., trial, user)."""
+    return mean_interval(moments(values)[1], confidence)
+
+
 def share_interval(hit: Floats, confidence: float) -> Interval:
     """The share of ones in (..., trial)."""
     count, share, _ = moments(hit)

@@ -1,7 +1,6 @@
 """report.html: one page that needs no other file and no network."""
 
 import base64
-import io
 import json
 import math
 from collections.abc import Sequence
@@ -9,37 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 import xarray as xr
 import yaml
 
+from mnnoma.allocation.names import OPTIMISING
 from mnnoma.errors import InputError
-from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.report import tables
-from mnnoma.report.claims import claims
-from mnnoma.report.figures import sweep_figures
+from mnnoma.report import claims, tables
+from mnnoma.report.configs import config_of
 from mnnoma.report.files import replacing
-from mnnoma.report.reading import axes_of, config_of, name_of, point_text, schemes_of, settings_of
-from mnnoma.report.style import COLUMN_INCHES, style
-from mnnoma.report.summary import summary
-from mnnoma.sweep.planning.config import SystemSettings
+from mnnoma.report.quantities import services_of
+from mnnoma.report.reading import axes_of, name_of, schemes_of
+from mnnoma.report.wording import point_text
 
-_CAPTIONS = {
-    "spectral_efficiency": "Mean spectral efficiency. The sum capacity is that of one numerology "
-    "with no limit on sharing: a yardstick, not a proven bound.",
-    "fairness": "Mean of Jain's index of the users' rates.",
-    "floor_met": "Share of trials in which every user reached the minimum rate.",
-    "user_rates": "Distribution of the users' rates, with pointwise bands.",
-}
-_MEASURES = ["spectral_efficiency", "fairness", "floor_met", "outage", "rate_p5"]
-_PAPER = {  # the defaults are the paper's experiment
-    key: value
-    for section in (SystemSettings, ChannelSettings)
-    for key, value in section.model_validate({}).model_dump(mode="json").items()
-}
+_MEASURES = ["fairness", "floor_met", "outage", "rate_p5"]
+_NOT_THE_PAPERS = ("joint", "joint_fair", "bwp")
 
 
-def write_page(path: Path, cubes: Sequence[xr.Dataset], usage: Path) -> None:
-    core_hours = _core_hours(usage)
+def write_page(path: Path, sections: Sequence[dict[str, Any]], core_hours: float) -> None:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mnnoma.report", "."),
         autoescape=True,
@@ -47,16 +33,23 @@ def write_page(path: Path, cubes: Sequence[xr.Dataset], usage: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    warnings: dict[str, list[str]] = {}  # each once, with the sweeps that have it
+    for sweep in sections:
+        for warning in sweep["warnings"]:
+            warnings.setdefault(warning, []).append(sweep["name"])
     html = templates.get_template("page.html").render(
-        sweeps=[_sweep(cube) for cube in cubes],
+        sweeps=sections,
         core_hours=core_hours,
+        warnings=warnings,
+        optimising=OPTIMISING,
         interval_text=tables.interval_text,
+        base64=lambda content: base64.b64encode(content).decode(),
     )
     with replacing(path) as draft:
         draft.write_text(html, encoding="utf-8")
 
 
-def _core_hours(usage: Path) -> float:
+def core_hours(usage: Path) -> float:
     try:
         hours = float(json.loads(usage.read_bytes())["core_hours"])
         if not 0 <= hours < math.inf:
@@ -68,47 +61,37 @@ def _core_hours(usage: Path) -> float:
     return hours
 
 
-def _sweep(cube: xr.Dataset) -> dict[str, Any]:
-    """What the template shows of one cube."""
-    schemes, axes, rows = schemes_of(cube), axes_of(cube), summary(cube)
-    baseline = "two_stage" if "two_stage" in schemes else schemes[0]
-    changed = {
-        key: value
-        for key, value in settings_of(cube).items()
-        if key not in axes and value != _PAPER.get(key, value)
-    }
+def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
+    """What the template shows of one cube. Its `figures` are still to be added."""
+    schemes, totals = schemes_of(cube), tables.totals_of(cube)
+    baselines = {"scheme": "two_stage" if "two_stage" in schemes else schemes[0]}
+    if "case" in cube.dims:
+        baselines["case"] = str(cube["case"].values[0])
     return {
         "name": name_of(cube),
-        "axes": axes,
+        "axes": axes_of(cube),
         "schemes": schemes,
+        "not_the_papers": [scheme for scheme in schemes if scheme in _NOT_THE_PAPERS],
         "trials": cube.sizes["trial"],
-        "left_out": int(rows["left_out"].sum()),
-        "not_converged": int(rows["not_converged"].sum()),
+        "left_out": int(summary["left_out"].sum()),
+        "not_converged": int(summary["not_converged"].sum()),
         "solves": cube["converged"].size,
-        "claims": list(claims(cube)),
-        "changed": point_text(changed),
-        "figures": _figures(cube),
-        "summary": tables.summary_table(cube, rows, _MEASURES),
-        "baseline": baseline,
-        "differences": tables.difference_table(cube, baseline) if len(schemes) > 1 else None,
+        "warnings": json.loads(cube.attrs.get("warnings", "[]")),
+        "claims": list(claims.claims(cube)),
+        "changed": point_text(claims.departures(cube)),
+        "own_objective": claims.varies_as_the_paper(cube) and claims.has_own_objective(cube),
+        "figures": [],
+        "summary": tables.summary_table(cube, summary, [*totals, *_MEASURES]),
+        "services": tables.service_table(cube, summary) if services_of(cube) else None,
+        "differences": [
+            (total, along, baseline, tables.difference_table(cube, total, along, baseline))
+            for along, baseline in baselines.items()
+            for total in totals
+            if cube.sizes[along] > 1
+        ],
         "convergence": tables.convergence_table(cube),
         "config": yaml.safe_dump(
             config_of(cube), sort_keys=False, allow_unicode=True, default_flow_style=False
         ),
         "versions": json.loads(cube.attrs.get("versions", "{}")),
     }
-
-
-def _figures(cube: xr.Dataset) -> list[dict[str, Any]]:
-    figures = []
-    with style():
-        for kind, figure in sweep_figures(cube):
-            figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
-            figures.append(
-                {
-                    "caption": _CAPTIONS[kind],
-                    "svg": base64.b64encode(svg.getvalue()).decode(),
-                    "wide": figure.get_figwidth() > COLUMN_INCHES,
-                }
-            )
-    return figures

@@ -1,14 +1,11 @@
-"""Opening a cube, and reading its variables, axes, settings and labels.
+"""Opening a cube, and reading its variables and axes.
 
 A cube may have been filtered. `sel` of one label drops that dimension. `where` turns booleans into
 floats, and gives every variable all of the mask's dimensions. The readers here undo both.
 """
 
-import json
-from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -98,39 +95,14 @@ def is_numeric(values: xr.DataArray) -> bool:
     return values.dtype.kind in "iuf"
 
 
+def main_axis(cube: xr.Dataset, besides: str | None = None) -> str | None:
+    """The axis along which to show the cube: the longest numeric one, or else the longest."""
+
+    def merit(axis: str) -> tuple[bool, int]:
+        return is_numeric(cube[axis]) and cube.sizes[axis] > 1, cube.sizes[axis]
+
+    return max((axis for axis in axes_of(cube) if axis != besides), key=merit, default=None)
+
+
 def name_of(cube: xr.Dataset) -> str:
     return str(cube.attrs.get("sweep", "sweep"))
-
-
-def config_of(cube: xr.Dataset) -> dict[str, Any]:
-    return json.loads(cube.attrs.get("config", "{}"))
-
-
-def settings_of(cube: xr.Dataset) -> dict[str, Any]:
-    """The system and channel settings that hold wherever no axis replaces them."""
-    config = config_of(cube)
-    selected = {str(key): value.item() for key, value in cube.coords.items() if not value.ndim}
-    return config.get("system", {}) | config.get("channel", {}) | selected
-
-
-def name_and_units(values: xr.DataArray) -> tuple[str, str]:
-    """A quantity's name in words, and its unit or "" if it has none."""
-    words, units = values.attrs.get("long_name", ""), values.attrs.get("units", "1")
-    return words[:1].upper() + words[1:] or str(values.name), "" if units == "1" else units
-
-
-def label_of(values: xr.DataArray) -> str:
-    """A quantity as on an axis: ``SNR (dB)``."""
-    name, units = name_and_units(values)
-    return f"{name} ({units})" if units else name
-
-
-def value_text(value: Any) -> str:
-    """A setting's value as a config would spell it."""
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def point_text(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{axis} = {value_text(value)}" for axis, value in point.items())

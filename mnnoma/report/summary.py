@@ -7,8 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from mnnoma.report import estimates
+from mnnoma.report.configs import setting_in, settings_of
 from mnnoma.report.files import replacing, write_csv
-from mnnoma.report.reading import Cube, axes_of, name_of, open_cube, settings_of, variable_of
+from mnnoma.report.quantities import services_of
+from mnnoma.report.reading import Cube, axes_of, name_of, open_cube, variable_of
 
 
 def summary(cube: Cube) -> pd.DataFrame:
@@ -20,6 +22,8 @@ def summary(cube: Cube) -> pd.DataFrame:
         "outage": estimates.outage(cube),
         **{f"rate_p{percent}": estimates.rate_percentile(cube, percent) for percent in (5, 50, 95)},
         "sum_capacity": estimates.mean(cube, "sum_capacity"),
+        "fair_rate": estimates.fair_rate(cube),
+        **_by_service(cube),
     }
     columns = {
         "trials": measures["spectral_efficiency"]["trials"],
@@ -36,18 +40,34 @@ def summary(cube: Cube) -> pd.DataFrame:
     return table
 
 
-def write_summary(path: Path, cubes: Sequence[xr.Dataset]) -> None:
+def _by_service(cube: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Measures named like a service's axes, as `train.rate`."""
+    if not (services := services_of(cube)):
+        return {}
+    tables = {
+        "rate": estimates.rate_by_service(cube),
+        "rate_mbps": estimates.rate_by_service(cube, "Mbit/s"),
+        "outage": estimates.outage_by_service(cube),
+    }
+    return {
+        f"{service}.{name}": table.sel(service=service, drop=True)
+        for service in services
+        for name, table in tables.items()
+    }
+
+
+def write_summary(
+    path: Path, cubes: Sequence[xr.Dataset], summaries: Sequence[pd.DataFrame]
+) -> None:
     """Write all sweeps as one table, with a column for each setting that any of them varies."""
     axes = list(dict.fromkeys(axis for cube in cubes for axis in axes_of(cube)))
     parts = []
-    for cube in cubes:
-        part, settings = summary(cube), settings_of(cube)
-        for axis in axes:
-            fixed = settings.get(axis)
-            column = part[axis] if axis in part else pd.Series([fixed] * len(part))
-            part[axis] = column.astype(object)  # or a gap elsewhere would turn 18 into 18.0
-        parts.append(part)
-    table = pd.concat(parts)
-    keys = ["sweep", *axes, "scheme"]
+    for cube, rows in zip(cubes, summaries, strict=True):
+        points = rows[["scheme", *axes_of(cube)]].to_dict("records")
+        settings = [settings_of(cube, point) for point in points]
+        # As objects, or a gap elsewhere would turn 18 into 18.0.
+        values = [[setting_in(row, axis) for axis in axes] for row in settings]
+        keys = pd.DataFrame(values, columns=axes, dtype=object)
+        parts.append(pd.concat([rows["sweep"], keys, rows.loc[:, "scheme":]], axis="columns"))
     with replacing(path) as draft:
-        write_csv(table[[*keys, *table.columns.drop(keys)]], draft)
+        write_csv(pd.concat(parts), draft)

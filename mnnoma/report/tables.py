@@ -7,7 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from mnnoma.report import estimates
-from mnnoma.report.reading import axes_of, label_of, point_text, schemes_of, value_text
+from mnnoma.report.configs import seeks_fairness
+from mnnoma.report.quantities import services_of
+from mnnoma.report.reading import axes_of, schemes_of
+from mnnoma.report.wording import label_of, point_text, value_text
 
 
 class Table(NamedTuple):
@@ -19,10 +22,13 @@ class Table(NamedTuple):
 
 _MEASURES = {
     "spectral_efficiency": ("Spectral efficiency (bit/s/Hz)", 1, 2),
+    "fair_rate": ("Fair rate (bit/s/Hz)", 1, 2),
     "fairness": ("Jain's index", 1, 3),
     "floor_met": ("Floor met (%)", 100, 1),
     "outage": ("Users in outage (%)", 100, 1),
     "rate_p5": ("5th-percentile rate (bit/s/Hz)", 1, 3),
+    "rate": ("Rate of a user (bit/s/Hz)", 1, 3),
+    "rate_mbps": ("Rate of a user (Mbit/s)", 1, 2),
 }
 _LEAD_COLUMNS = ("estimate", "low", "high", "left_out")
 
@@ -35,37 +41,65 @@ def interval_text(estimate: float, low: float, high: float, digits: int = 2) -> 
     return mid if np.isnan(low) else f"{mid} [{', '.join(ends)}]"
 
 
+def totals_of(cube: xr.Dataset) -> list[str]:
+    """The measures by which to rank the cube's schemes."""
+    return ["spectral_efficiency", *(["fair_rate"] if seeks_fairness(cube) else [])]
+
+
 def summary_table(cube: xr.Dataset, summary: pd.DataFrame, measures: list[str]) -> Table:
     """Some columns of the cube's summary, and the count of trials behind each row."""
-    axes = axes_of(cube)
-    columns = {label_of(cube[axis]): summary[axis].map(value_text) for axis in axes}
-    columns["Scheme"] = summary["scheme"]
-    for name in measures:
-        title, scale, digits = _MEASURES[name]
-        numbers = scale * summary[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-        columns[title] = [interval_text(mid, low, high, digits) for mid, low, high in numbers]
-    columns["Trials"] = summary["trials"].map(str)
-    columns["Left out"] = [
+    keys = _keys(cube, summary)
+    columns = [*keys, *(_intervals(summary, name, name) for name in measures)]
+    left_out = [
         f"{count}" if count == unfair else f"{count} (Jain: {unfair})"
         for count, unfair in zip(summary["left_out"], summary["fairness_left_out"], strict=True)
     ]
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Table(list(columns), rows, len(axes) + 1)
+    columns += [["Trials", *map(str, summary["trials"])], ["Left out", *left_out]]
+    header, *rows = map(list, zip(*columns, strict=True))
+    return Table(header, rows, len(keys))
 
 
-def difference_table(cube: xr.Dataset, baseline: str) -> Table:
-    """Each other scheme's paired lead in spectral efficiency, one row a point."""
-    axes = axes_of(cube)
-    others = [scheme for scheme in schemes_of(cube) if scheme != baseline]
-    leads = [estimates.difference(cube, scheme, baseline).transpose(*axes) for scheme in others]
+def service_table(cube: xr.Dataset, summary: pd.DataFrame) -> Table:
+    """Rates and outage, in a row for each point, scheme and service."""
+    keys, parts = _keys(cube, summary), []
+    for service in services_of(cube):
+        numbers = (
+            _intervals(summary, f"{service}.{x}", x) for x in ("rate_mbps", "rate", "outage")
+        )
+        columns = [*keys, ["Service", *[service] * len(summary)], *numbers]
+        parts.append(list(map(list, zip(*columns, strict=True))))
+    rows = [part[line] for line in range(1, len(summary) + 1) for part in parts]
+    return Table(parts[0][0], rows, len(keys) + 1)
+
+
+def _keys(cube: xr.Dataset, summary: pd.DataFrame) -> list[list[str]]:
+    """The columns that name the summary's rows, each under its title."""
+    axes = [[label_of(cube[axis]), *map(value_text, summary[axis])] for axis in axes_of(cube)]
+    return [*axes, ["Scheme", *summary["scheme"]]]
+
+
+def _intervals(summary: pd.DataFrame, name: str, measure: str) -> list[str]:
+    title, scale, digits = _MEASURES[measure]
+    numbers = scale * summary[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    return [title, *(interval_text(mid, low, high, digits) for mid, low, high in numbers)]
+
+
+def difference_table(cube: xr.Dataset, variable: str, along: str, baseline: str) -> Table:
+    """The paired lead of each other scheme or case over `baseline`, one row a point."""
+    dims = [dim for dim in (*axes_of(cube), "scheme") if dim != along]
+    others = [label for label in cube[along].values.tolist() if label != baseline]
+    leads = [
+        estimates.difference(cube, label, baseline, variable, along=along).transpose(*dims)
+        for label in others
+    ]
     rows = []
-    for index in np.ndindex(*(cube.sizes[axis] for axis in axes)):
-        row = [value_text(cube[axis].values[i]) for axis, i in zip(axes, index, strict=True)]
+    for index in np.ndindex(*(cube.sizes[dim] for dim in dims)):
+        row = [value_text(cube[dim].values[i]) for dim, i in zip(dims, index, strict=True)]
         for lead in leads:
             mid, low, high, lost = (lead[key].values[index].item() for key in _LEAD_COLUMNS)
             row.append(interval_text(mid, low, high, 3) + (f" ({lost} left out)" if lost else ""))
         rows.append(row)
-    return Table([*(label_of(cube[axis]) for axis in axes), *others], rows, len(axes))
+    return Table([*(label_of(cube[dim]) for dim in dims), *others], rows, len(dims))
 
 
 def convergence_table(cube: xr.Dataset) -> Table:

@@ -1,10 +1,12 @@
 """Synthetic cubes in the layout that the pipeline writes."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+FORMAT_1 = Path(__file__).parents[1] / "sweep" / "format_1.zarr"
 LEVELS = {"oma": 0.5, "iwf_greedy": 0.7, "two_stage": 0.9, "joint": 1.1}
 AXIS_ATTRS = {"snr_db": {"long_name": "SNR", "units": "dB"}}
 
@@ -38,6 +40,30 @@ def make_cube(schemes=("two_stage", "iwf_greedy", "oma"), trials=12, name="demo"
     return cube.assign_attrs(
         format_version=1, sweep=name, config=json.dumps(config), versions=json.dumps(versions)
     )
+
+
+def with_services(cube, names=("still", "train")):
+    """The cube in format 2, its users dealt to the services in another way in each trial."""
+    present = cube.fft_size.notnull()
+    index = ((cube.user + cube.trial) % 3 == 0).astype(int).broadcast_like(present)
+    service = index.copy(data=np.array(names, dtype=object)[index]).where(present, "")
+    config = json.loads(cube.attrs["config"])
+    config["system"]["services"] = {names[0]: {"spacing_khz": 15}, names[1]: {"spacing_khz": 60}}
+    service = service.assign_attrs(names=json.dumps(names), long_name="Service")
+    return (
+        cube.assign_coords(service=service.variable)
+        .assign(
+            weight=xr.where(present, 1.0, np.nan),
+            bandwidth_mhz=xr.full_like(present.isel(trial=0, user=0, drop=True), 7.68, float),
+        )
+        .assign_attrs(format_version=2, config=json.dumps(config))
+    )
+
+
+def with_config(cube, **sections):
+    config = json.loads(cube.attrs["config"])
+    config |= {name: config.get(name, {}) | keys for name, keys in sections.items()}
+    return cube.assign_attrs(config=json.dumps(config))
 
 
 def with_rates(cube, rate):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mnnoma.report.claims import claims
-from tests.report.cubes import make_cube, skipping
+from mnnoma.report.claims import claims, departures
+from tests.report.cubes import make_cube, skipping, with_config, with_services
 
 SCHEMES = ["two_stage", "iwf_greedy", "oma"]
 
@@ -91,3 +91,25 @@ def test_only_sweeps_and_schemes_like_the_papers_are_judged():
     assert not list(claims(make_cube(isi=[False, True])))
     assert not list(claims(make_cube(snr_db=[0, 10], users=[3, 6])))
     assert not list(claims(make_cube(["joint", "oma"], snr_db=[0, 10])))
+    assert not list(claims(make_cube(snr_db=[0, 10], case=["a"])))
+
+
+def test_two_stage_with_another_objective_is_not_the_papers():
+    cube = with_services(cube_with(0.1))
+    assert len(list(claims(cube))) == 7
+    weighted = cube.assign(weight=cube.weight * (1 + cube.user))
+    for other in (with_config(cube, system={"fairness_alpha": 1}), weighted):
+        assert [claim.statement[:10] for claim in claims(other)] == ["iwf_greedy"]
+
+
+def test_a_floor_of_zero_supports_no_claim():
+    cube = cube_with(0.1)
+    assert not verdicts(cube.assign(rate_floor=0 * cube.rate_floor), "floor")
+
+
+def test_every_departure_from_the_paper_is_named():
+    cube = make_cube(snr_db=[0, 10])
+    assert departures(with_config(cube, system={"snr_db": 3, "window_fraction": 0})) == {}
+    changed = {"window_fraction": 1, "speed_kmh": 100, "max_bits": 7}
+    found = departures(with_config(with_services(cube), system=changed))
+    assert found == changed | {"services": "still and train"}

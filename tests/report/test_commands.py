@@ -7,21 +7,30 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
+from mnnoma import stats
 from mnnoma.report import FIGURE_KINDS
 from mnnoma.report.__main__ import main
-from tests.report.cubes import make_cube, save, skipping
+from mnnoma.report.summary import write_summary
+from mnnoma.report.terminal import results_text
+from tests.report.cubes import make_cube, save, skipping, with_config, with_services
 
 
-def test_summary_joins_sweeps_without_loading_matplotlib(tmp_path):
+def arguments(folder, *cubes):
+    (folder / "usage.json").write_text('{"core_hours": 1}')
+    paths = [save(cube, folder / f"{index}.zarr") for index, cube in enumerate(cubes)]
+    return list(map(str, ["all", folder, "--usage", folder / "usage.json", *paths]))
+
+
+def joined(tmp_path, *cubes):
+    write_summary(tmp_path / "a.csv", cubes, [stats.summary(cube) for cube in cubes])
+    return pd.read_csv(tmp_path / "a.csv")
+
+
+def test_the_summary_joins_sweeps(tmp_path):
     snr = make_cube(["two_stage", "@mine:f"], name="=snr", snr_db=[-5.0, 5.0])
     snr = skipping(snr, (snr.trial < 4) | (snr.snr_db < 0))
-    cubes = [snr, make_cube(["oma"], name="users", users=[3], isi=[True]), make_cube(["oma"])]
-    paths = [save(cube, tmp_path / f"{index}.zarr") for index, cube in enumerate(cubes)]
-    command = [sys.executable, "-X", "importtime", "-m", "mnnoma.report", "summary"]
-    run = subprocess.run([*command, tmp_path / "a.csv", *paths], capture_output=True, check=True)
-    assert b" xarray" in run.stderr
-    assert b" matplotlib" not in run.stderr
-    table = pd.read_csv(tmp_path / "a.csv")
+    users = make_cube(["oma"], name="users", users=[3], isi=[True])
+    table = joined(tmp_path, snr, users, make_cube(["oma"]))
     keys = ["sweep", "snr_db", "users", "scheme", "trials", "left_out"]
     assert table[keys].to_numpy().tolist() == [
         ["'=snr", -5, 18, "two_stage", 0, 12],
@@ -35,16 +44,45 @@ def test_summary_joins_sweeps_without_loading_matplotlib(tmp_path):
         np.testing.assert_allclose(table[name][:4], snr[name].mean("trial").values.T.ravel())
 
 
-def test_figures_are_column_wide_in_both_formats(tmp_path):
-    cube = save(make_cube(["oma"], name="a.b", snr_db=[0, 10]), tmp_path / "a.zarr")
-    assert main(["figures", str(tmp_path / "figures"), str(cube)]) == 0
+def test_another_sweeps_axis_holds_what_the_case_or_the_service_really_had(tmp_path):
+    names = ("still", "=train")
+    cases = {"-1": {"snr_db": 30, "speed_kmh": 3}, "b": {"=train.speed_kmh": 500}}
+    first = with_services(make_cube(["oma"], case=list(cases)), names)
+    first = with_config(first, sweeps={"demo": {"case": cases}})
+    second = make_cube(["oma"], name="other", snr_db=[0], **{"=train.speed_kmh": [120]})
+    table = joined(tmp_path, first, with_services(second, names)).fillna("")
+    assert table[["case", "snr_db", "'=train.speed_kmh"]].to_numpy().tolist() == [
+        ["'-1", 30, 3],
+        ["b", 10, 500],
+        ["", 0, 120],
+    ]
+    assert "'=train.rate_mbps_low" in table
+
+
+def test_workers_write_column_wide_figures_and_load_nothing_of_the_solvers(tmp_path):
+    (tmp_path / "figures").mkdir()
+    for name in ("a.b_tradeoff.png", "mine.png"):  # of an earlier config, and the user's own
+        (tmp_path / "figures" / name).touch()
+    cube = make_cube(["oma"], name="a.b", snr_db=[0, 10])
+    command = [sys.executable, "-X", "importtime", "-m", "mnnoma.report", "--cores", "2"]
+    command += [*arguments(tmp_path, cube), "--table", tmp_path / "table.txt"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split()[-1] for line in run.stderr.splitlines()}
+    assert "xarray" in loaded
+    assert not loaded & {"numba", "dask.array", "cvxpy", "scipy.stats", "matplotlib.pyplot"}
+    assert (tmp_path / "table.txt").read_text(encoding="utf-8") == results_text([cube])
     names = {f"a.b_{kind}.{suffix}" for kind in FIGURE_KINDS for suffix in ("png", "pdf")}
-    assert {path.name for path in (tmp_path / "figures").iterdir()} == names
+    assert {path.name for path in (tmp_path / "figures").iterdir()} == names | {"mine.png"}
     for path in (tmp_path / "figures").glob("*.pdf"):
         assert b"/MediaBox [ 0 0 252 " in path.read_bytes()
         assert b"/FontFile2" in path.read_bytes()
         assert b"/Type3" not in path.read_bytes()
         assert imread(path.with_suffix(".png")).shape[1] == 3.5 * 300
+
+    (tmp_path / "alone").mkdir()
+    assert main(arguments(tmp_path / "alone", cube)) == 0
+    for name in ("report.html", "summary.csv"):
+        assert (tmp_path / "alone" / name).read_bytes() == (tmp_path / name).read_bytes()
 
 
 def truncate(path):
@@ -65,10 +103,10 @@ def truncate(path):
     ],
 )
 def test_a_bad_cube_gives_one_line_and_no_file(tmp_path, capsys, attrs, damage, message):
-    path = save(make_cube(["oma"], 2).assign_attrs(attrs), tmp_path / "a.zarr")
+    command = arguments(tmp_path, make_cube(["oma"], 2).assign_attrs(attrs))
     if damage:
-        damage(path)
-    assert main(["figures", str(tmp_path / "figures"), str(path)]) == 2
+        damage(tmp_path / "0.zarr")
+    assert main(command) == 2
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(tmp_path.rglob("*.png"))

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mnnoma import InputError
 from mnnoma.report.export import export
-from tests.report.cubes import make_cube, save, skipping
+from tests.report.cubes import make_cube, save, skipping, with_services
 
 ODD = r"[é_&%$#{}~^\<|:f"
 
@@ -105,6 +105,35 @@ def test_one_trial_without_axes_exports(tmp_path):
         np.testing.assert_allclose(read(str(tmp_path / "new" / name))["spectral_efficiency"], total)
     export(stored, tmp_path / "a.tex")
     assert f"oma & {total:.2f} & " in (tmp_path / "a.tex").read_text()
+
+
+def test_services_reach_every_format(tmp_path):
+    axes = {"5g é.speed_kmh": [0, 500], "case": ["007", "=a"], "users": [3, 6]}
+    cube = with_services(make_cube(["oma"], 4, **axes), ("5g é", "+b"))
+    stored = save(cube, tmp_path / "a.zarr")
+    for extension in ("csv", "mat", "nc", "tex"):
+        export(stored, tmp_path / f"a.{extension}")
+
+    rows = pd.read_csv(tmp_path / "a.csv")
+    assert set(rows.service) == {"5g é", "'+b"}
+    np.testing.assert_allclose(rows.rate_mbps, 7.68 * rows.rate)
+    assert rows.in_outage.tolist() == (rows.rate < 0.4999).tolist()
+
+    matlab = scipy.io.loadmat(tmp_path / "a.mat", simplify_cells=True)
+    assert matlab["dims"]["service"][0] == "x5g___speed_kmh"
+    assert (matlab["x5g___speed_kmh"].tolist(), matlab["case_"].tolist()) == tuple(axes.values())[
+        :2
+    ]
+    assert matlab["service"][1, 0, 1, 2].tolist() == cube.service[1, 0, 1, 2].values.tolist()
+
+    back = xr.load_dataset(tmp_path / "a.nc")
+    xr.testing.assert_equal(back.drop_vars(["rate_mbps", "in_outage"]), cube)
+    assert back.rate_mbps.units == "Mbit/s"
+
+    first = cube.rate.where(cube.service == "+b")[0, 0, 0, 0].mean()
+    assert f"0 & 007 & 3 & oma & +b & {7.68 * first:.2f} [" in (tmp_path / "a.tex").read_text(
+        "utf-8"
+    )
 
 
 def test_an_existing_file_survives_a_failed_export(stored, tmp_path, monkeypatch):

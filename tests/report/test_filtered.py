@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mnnoma import InputError, plot, stats
-from tests.report.cubes import make_cube, skipping
+from tests.report.cubes import make_cube, skipping, with_services
 
-CUBE = make_cube(["two_stage", "oma"], 8, users=[3, 6])
+CUBE = with_services(make_cube(["two_stage", "oma"], 8, users=[3, 6]))
 CUBE = skipping(CUBE, CUBE.trial == 1)
 CUBE["converged"][0, 0, 2] = False
 
@@ -23,8 +23,11 @@ STATISTICS = {
     "outage": stats.outage,
     "by numerology": stats.rate_by_numerology,
     "by position": stats.rate_by_position,
+    "fair rate": stats.fair_rate,
+    "by service": lambda cube: stats.rate_by_service(cube, "Mbit/s"),
+    "outage by service": stats.outage_by_service,
 }
-PLOTS = [plot.spectral_efficiency, plot.fairness, plot.floor_met]
+PLOTS = [plot.spectral_efficiency, plot.fairness, plot.floor_met, plot.fair_rate]
 
 
 def assert_same(found, expected):
@@ -103,6 +106,7 @@ FILTERS = {
     "by outcome": lambda cube: cube.where(cube.floor_met),
     "by numerology": lambda cube: cube.where(cube.fft_size == 512),
     "by rate": lambda cube: cube.where(cube.rate > 0.9, drop=True),
+    "by service": lambda cube: cube.where(cube.service == "train"),
     "nothing left": lambda cube: cube.where(cube.trial < 0),
     "one of each": lambda cube: cube.isel(scheme=0, trial=0, user=0, users=0),
 }
@@ -113,14 +117,14 @@ FILTERS = {
 def test_the_plots_show_the_summary_of_a_filtered_cube(narrow):
     cube = narrow(CUBE)
     rows = stats.summary(cube)
-    for draw, scale in zip(PLOTS, (1, 1, 100), strict=True):
+    for draw, scale in zip(PLOTS, (1, 1, 100, 1), strict=True):
         ax = draw(cube, ax=Figure().subplots())
         [line] = [line for line in ax.lines if line.get_label().startswith("Two-stage")]
         expected = scale * rows[rows.scheme == "two_stage"][draw.__name__]
         np.testing.assert_allclose(line.get_ydata(), expected)
     panels = Figure().subplots(cube.sizes.get("users", 1))
     plot.facets(plot.user_rates, cube, axes=panels)
-    for statistic in (stats.rate_by_numerology, stats.rate_by_position):
+    for statistic in (stats.rate_by_numerology, stats.rate_by_position, stats.rate_by_service):
         assert statistic(cube).estimate.notnull().any() == cube.rate.notnull().any()
 
 

@@ -1,3 +1,4 @@
+import base64
 import html
 import json
 import os
@@ -5,13 +6,17 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
+from mnnoma import stats
 from mnnoma.report.__main__ import main
-from tests.report.cubes import make_cube, save, skipping
+from mnnoma.report.page import section
+from tests.report.cubes import make_cube, save, skipping, with_services
 
-NAME = "<b>sweep</b> & {{ 7 * 7 }}"
+NAME = "<b>sweep & {{ 7 * 7 }}"
 SCHEME = '"><i>' + "long_" * 20 + "module:f"
+WARNING = "<script>.npy: these taps look like a frequency response"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
@@ -20,7 +25,7 @@ def cube():
     cube = make_cube(["two_stage", "iwf_greedy", SCHEME], name=NAME, snr_db=[0, 10])
     cube["converged"].loc[{"scheme": "iwf_greedy", "snr_db": 10, "trial": [3, 7]}] = False
     config = {"seed": 41, "schemes": [SCHEME], "system": {"users": 6, "min_rate": 0.5}}
-    cube = cube.assign_attrs(config=json.dumps(config))
+    cube = cube.assign_attrs(config=json.dumps(config), warnings=json.dumps([WARNING]))
     return skipping(cube, (cube.trial == 0) & (cube.snr_db == 0))
 
 
@@ -28,13 +33,8 @@ def cube():
 def page(cube, tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
     (folder / "usage.json").write_text('{"core_hours": 1.2345}')
-    paths = [
-        folder / "report.html",
-        "--usage",
-        folder / "usage.json",
-        save(cube, folder / "a.zarr"),
-    ]
-    assert main(["page", *map(str, paths)]) == 0
+    paths = [folder, "--usage", folder / "usage.json", save(cube, folder / "a.zarr")]
+    assert main(["all", *map(str, paths)]) == 0
     return folder / "report.html"
 
 
@@ -45,6 +45,7 @@ def test_the_page_tells_the_whole_run_and_names_stay_text(page, cube):
     lead = point.spectral_efficiency - cube.spectral_efficiency.sel(scheme="two_stage", snr_db=10)
     for expected in [
         "1.23 core-hours",
+        f"Warnings {WARNING}",
         f"Sweep {NAME}",
         f"10 {SCHEME} ",
         f"10 iwf_greedy {point.spectral_efficiency.mean():.2f} [",
@@ -62,15 +63,31 @@ def test_the_page_tells_the_whole_run_and_names_stay_text(page, cube):
     assert not re.search("<(b|i|script)>", source)
     links = re.findall(r'(?:src|href)="([^"]*)"', source)
     assert all(link.startswith(("data:", "#")) for link in links)
-    assert sum(link.startswith("data:image") for link in links) == 4
+    shown = {base64.b64decode(link[22:]) for link in links if link.startswith("data:image/png")}
+    assert len(shown) == 4
+    assert shown == {path.read_bytes() for path in page.parent.glob("figures/*.png")}
+
+
+def test_cases_services_and_the_fair_rate_have_their_tables():
+    cube = with_services(make_cube(["joint_fair", "oma"], case=["15", "<mixed>"]))
+    content = section(cube, stats.summary(cube))
+    tables = {(total, along): table for total, along, _, table in content["differences"]}
+    assert len(tables) == 4
+    fair = 6 * np.exp(np.log(cube.rate).mean("user")).mean("trial").sel(scheme="oma").values
+    assert tables["fair_rate", "case"].header[-1] == "<mixed>"
+    assert tables["fair_rate", "case"].rows[1][1].startswith(f"{fair[1] - fair[0]:.3f} [")
+    assert content["summary"].rows[3][3].startswith(f"{fair[1]:.2f} [")
+    rate = cube.rate.where(cube.service == "train").sel(scheme="oma", case="15").mean()
+    assert content["services"].rows[3][:3] == ["15", "oma", "train"]
+    assert content["services"].rows[3][3].startswith(f"{7.68 * rate:.2f} [")
 
 
 @pytest.mark.parametrize("content", ["", "[]", "{}", '{"core_hours": NaN}', None])
 def test_a_bad_usage_file_is_named(cube, tmp_path, capsys, content):
     if content is not None:
         (tmp_path / "usage.json").write_text(content)
-    paths = [tmp_path / "a.html", "--usage", tmp_path / "usage.json", save(cube, tmp_path / "a")]
-    assert main(["page", *map(str, paths)]) == 2
+    paths = [tmp_path, "--usage", tmp_path / "usage.json", save(cube, tmp_path / "a")]
+    assert main(["all", *map(str, paths)]) == 2
     assert "usage.json: cannot read core_hours" in capsys.readouterr().err
 
 

@@ -7,11 +7,12 @@ import pytest
 from matplotlib.figure import Figure
 
 from mnnoma import InputError, plot, stats
-from mnnoma.report.figures import sweep_figures
+from mnnoma.allocation.names import SCHEME_NAMES
+from mnnoma.report.figures import kinds_of, sweep_figure
 from mnnoma.report.style import scheme_looks
 from tests.report.cubes import make_cube, skipping
 
-ALL = ["two_stage", "iwf_greedy", "oma", "joint", "stage1"]
+ALL = ["two_stage", "iwf_greedy", "oma", "joint", "stage1", "joint_fair", "bwp"]
 
 
 @pytest.fixture
@@ -84,10 +85,14 @@ def test_names_stay_text(ax):
     assert {*names, r"$\nor_this$.npy"} <= shown
 
 
+def test_every_built_in_scheme_has_a_name_for_the_legend():
+    assert all(look["label"] != name for name, look in scheme_looks(SCHEME_NAMES).items())
+
+
 def test_each_scheme_keeps_a_colour_and_marker_of_its_own():
     looks = scheme_looks([*ALL, *(f"mine:f{index}" for index in range(5))])
     for key in ("color", "marker"):
-        assert len({look[key] for look in looks.values()}) == 10
+        assert len({look[key] for look in looks.values()}) == len(ALL) + 5
     assert scheme_looks(["mine:f0", "oma"]) == {name: looks[name] for name in ("oma", "mine:f0")}
 
 
@@ -146,7 +151,7 @@ def text_and_boolean_axes():
 def test_odd_sweeps_get_every_figure_with_a_note(case):
     cube, note = case()
     with plot.style():
-        figures = dict(sweep_figures(cube))
+        figures = {kind: sweep_figure(cube, kind) for kind in kinds_of(cube)}
         for figure in figures.values():
             figure.draw_without_rendering()
             assert not any(
@@ -159,6 +164,6 @@ def test_odd_sweeps_get_every_figure_with_a_note(case):
 
 def test_a_large_grid_says_that_it_shows_a_part():
     cube = make_cube(["oma"], trials=2, snr_db=list(range(20)), min_rate=list(range(19)))
-    _, figure = next(sweep_figures(cube))
+    figure = sweep_figure(cube, "fairness")
     assert len(figure.axes) == 18
     assert figure.get_supxlabel().startswith("18 of 19 panels")
