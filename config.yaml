@@ -4,7 +4,7 @@
 seed: 2021                  # of every random draw; all schemes and SNRs see the same channels
 trials: 1000                # channel draws at each point
 output: results             # folder, relative to the working directory
-# Also: stage1, joint, or "my_module:my_scheme" for a function in my_module.py beside this file.
+# Also: stage1, joint, joint_fair, bwp, or "my_module:my_scheme" from my_module.py beside this file.
 schemes: [two_stage, iwf_greedy, oma]
 solver: native              # of Stage 2; cvxpy is the slow, literal cross-check
 
@@ -22,7 +22,7 @@ channel:
   model: EVA                # 3GPP Extended Vehicular A; docs/channels.md has the others
 
 # name: {setting: values, ...}. Any single-valued key of system or channel can be an axis, and
-# several make a grid. Each sweep becomes <output>/<name>.zarr.
+# several make a grid. 0:5:30 is a range. Each sweep becomes <output>/<name>.zarr.
 sweeps:
   snr: {snr_db: [0, 5, 10, 15, 20, 25, 30]}
   users: {users: [3, 6, 9, 12, 15, 18]}

@@ -21,6 +21,13 @@ Number = Annotated[float, BeforeValidator(_plain_number)]
 Whole = Annotated[int, BeforeValidator(_plain_number)]
 
 
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+OneOrMore = BeforeValidator(_listed)
+
+
 def nearest(word: str, valid: Iterable[str]) -> str:
     """A hint for a misspelt word: the nearest valid one, or else all of them."""
     by_lower = {choice.lower(): choice for choice in valid}
@@ -66,9 +73,13 @@ def _explain(error: ValidationError, section: str) -> str:
         key = ".".join(str(part) for part in (section, *problem["loc"]) if part != "")
         if problem["type"] == "value_error":
             cause = str(problem["ctx"]["error"])
+        elif problem["type"] == "missing":
+            cause = "is required"
         else:
             cause = (
                 f"{problem['msg'].replace('Input should', 'should')}, found {problem['input']!r}"
             )
+            if problem["type"].endswith("_parsing") and ":" in str(problem["input"]):
+                cause += "; a range goes on an axis, under `sweeps:`"
         lines.append(f"{key}: {cause}" if key else cause)
     return "\n".join(lines)

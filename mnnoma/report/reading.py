@@ -11,8 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
-from mnnoma.sweep.store.replay import READABLE_FORMATS
-from mnnoma.sweep.store.variables import VARIABLES
+from mnnoma.sweep.store.variables import READABLE_FORMATS, VARIABLES
 
 Cube = xr.Dataset | str | PathLike[str]
 

@@ -34,7 +34,9 @@ def write_config(folder, **changes):
 
 
 def plan_run(folder, **changes):
-    return Run.of_config([write_config(folder, **changes)])
+    # As overrides, since a function cannot be written to a file.
+    schemes = {"schemes": changes.pop("schemes")} if "schemes" in changes else {}
+    return Run.of_config([write_config(folder, **changes)], schemes)
 
 
 def sweep(folder, **changes):

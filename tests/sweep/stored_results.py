@@ -26,6 +26,7 @@ ADVICE = (
 )
 
 SYSTEM = {"users": 4, "fft_sizes": [16, 8], "base_spacing_khz": 240, "snr_db": 5, "min_rate": 0}
+SERVICES = {"a": {"spacing_khz": 480, "model": "EPA", "share": 3}, "b": {"spacing_khz": 240}}
 CASES = {
     "plain": {},
     "crowded": {"users": 5, "users_per_subcarrier": 1},
@@ -37,6 +38,13 @@ CASES = {
     "line of sight": {"model": "TDL-D", "delay_spread_ns": 300},
     "cell": {"cell_radius_m": 100, "shadowing_db": 2, "power_control": 0.8},
     "file": {"model": "file", "path": "paths.csv"},
+    "exact delays": {"exact_delays": True, "used_subcarriers": 12},
+    "fair": {"fairness_alpha": 2, "case": {"weighted": {"rate_weight": [1, 3]}}},
+    "windows": {"isi": True, "cp_fraction": 0.25, "window_fraction": 1},
+    "moving": {"isi": True, "speed_kmh": 5000, "max_offset_hz": 10_000},
+    "stale": {"isi": True, "speed_kmh": 500, "csi_age_ms": 0.1, "csi_error_db": -15},
+    "grid": {"used_subcarriers": 12, "block_size": 2, "snr_gap_db": 2, "max_bits": 2},
+    "named": {"case": {"services": {"sample_rate_mhz": 3.84, "services": SERVICES}}},
 }
 PATHS = "trial,user,delay_ns,gain_db,phase_rad\n" + "".join(
     f"0,{user},{100 + 300 * path * (1 + user)},{-80 - user - 2 * path},{user + 2 * path}\n"
@@ -55,7 +63,7 @@ def compute(folder):
     sweep(folder, trials=1, schemes=list(SCHEME_NAMES), system=SYSTEM, sweeps=CASES)
     results = {name: {} for name in revisions()}
     for case in CASES:
-        for variable, array in cube(folder, case).data_vars.items():
+        for variable, array in cube(folder, case).reset_coords().data_vars.items():
             if "scheme" in array.dims:
                 parts = {scheme: array.sel(scheme=scheme) for scheme in SCHEME_NAMES}
             else:

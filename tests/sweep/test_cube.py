@@ -11,17 +11,19 @@ import pytest
 import xarray as xr
 
 import mnnoma
+from mnnoma.model.channel_settings import FileOptions
 from mnnoma.sweep.planning.config import SECTION_OF
 from tests.sweep.in_process import SYSTEM, cube, plan_run, sweep
 
-SERVICES = SYSTEM | {"user_shares": [1, 3], "min_rate": [0.1, 0.9], "decode_order": "narrow_first"}
+UNEVEN = SYSTEM | {"user_shares": [1, 3], "min_rate": [0.1, 0.9], "decode_order": "narrow_first"}
+UNEVEN |= {"rate_weight": [3, 2]}
 GRID = {"users": [4, 2], "model": ["EPA", "flat"], "isi": [False, True], "snr_db": [7.5]}
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cube")
-    sweep(folder, trials=2, system=SERVICES, sweeps={"grid": GRID, "one": None})
+    sweep(folder, trials=2, system=UNEVEN, sweeps={"grid": GRID, "one": None})
     return folder
 
 
@@ -39,7 +41,10 @@ def test_every_cell_is_what_the_library_gives_for_its_replay(folder):
         assert (
             beyond[["rate", "decode_position", "fft_size", "rate_floor"]].isnull().to_array().all()
         )
+        assert beyond.weight.isnull().all()
+        assert cell.bandwidth_mhz * 1e6 == pytest.approx(scenario.bandwidth_hz)
         cell = cell.isel(user=slice(scenario.users))
+        np.testing.assert_allclose(cell.weight / cell.weight.mean(), scenario.weights)
         np.testing.assert_array_equal(cell.fft_size, scenario.fft_sizes)
         np.testing.assert_array_equal(cell.rate_floor, scenario.floor)
         for scheme in ("two_stage", "oma"):
@@ -52,10 +57,17 @@ def test_every_cell_is_what_the_library_gives_for_its_replay(folder):
             np.testing.assert_array_equal(positions, expected)
 
 
-def test_shares_and_floors_follow_the_fft_sizes(folder):
+def test_shares_floors_and_weights_follow_the_fft_sizes(folder):
     four = cube(folder, "grid").sel(users=4)
     assert ((four.fft_size == 16).sum("user") == 1).all()
     assert (four.rate_floor == xr.where(four.fft_size == 16, 0.1, 0.9)).all()
+    assert (four.weight == xr.where(four.fft_size == 16, 3, 2)).all()
+
+
+def test_a_dead_channel_has_no_weight(tmp_path):
+    np.save(tmp_path / "taps.npy", np.array([[[1.5], [0], [1e-9]]], complex))
+    sweep(tmp_path, trials=1, channel={"model": "file", "path": "taps.npy"})
+    np.testing.assert_array_equal(cube(tmp_path).weight.squeeze(), [[1, 0, 0]] * 2)
 
 
 def test_the_sample_rate_holds_when_nobody_has_the_largest_size(tmp_path):
@@ -71,7 +83,7 @@ def test_dimensions_labels_and_attributes(folder):
     assert cube(folder, "one").spectral_efficiency.dims == ("scheme", "trial")
     assert [grid[name].dtype.kind for name in ("floor_met", "iterations", "isi")] == ["b", "i", "b"]
     assert all(v.attrs["units"] and v.attrs["long_name"] for v in grid.variables.values())
-    assert (grid.format_version, grid.sweep) == (1, "grid")
+    assert (grid.format_version, grid.sweep) == (2, "grid")
     assert json.loads(grid.config)["system"]["cp_fraction"] == 0.07
     assert json.loads(grid.versions)["mnnoma"] == mnnoma.__version__
     assert not set(SECTION_OF) & {*grid.data_vars, "scheme", "trial", "user", "cube", "replay"}
@@ -103,13 +115,10 @@ def test_every_scalar_setting_can_be_an_axis(tmp_path):
     resolved = plan_run(tmp_path, channel=channel).plan.config
     values = resolved["system"] | resolved["channel"]
     values |= {"delay_spread_ns": 30, "axes": "trial,user,tap", "file_sample_rate_hz": 3.84e6}
+    values |= {"used_subcarriers": 12, "max_bits": 6, "csi_error_db": -20}
     axes = {key: [value] for key, value in values.items() if isinstance(value, str | int | float)}
-    assert set(values) - set(axes) == {
-        *("fft_sizes", "user_shares", "delays_ns", "powers_db"),
-        "variable",  # a .npy file names none
-        *("file_spacing_khz", "delay_variable", "delay_unit", "gain_unit", "phase_unit"),
-        "users_per_trial",
-    }
+    lists = {"fft_sizes", "user_shares", "delays_ns", "powers_db"}
+    assert set(values) - set(axes) - lists <= set(FileOptions.model_fields)  # for other files
     axes["model"] = ["file", "TDL-A"]
     assert plan_run(tmp_path, sweeps={"all": axes}).plan.sweeps["all"].axes == axes
 

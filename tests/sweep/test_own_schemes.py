@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import mnnoma
+from mnnoma.allocation.names import REVISIONS
+from mnnoma.sweep.planning.own_schemes import built_ins_in_sources
 from tests.sweep.in_process import cube, plan_run, sweep
 
 SCHEME = """\
@@ -78,3 +80,20 @@ def test_mistakes_in_the_file_are_found_before_any_job(folder, text, message):
     (folder / "mine.py").write_text(text)
     with pytest.raises(mnnoma.InputError, match=message):
         plan_run(folder, **CONFIG)
+
+
+@pytest.mark.parametrize(
+    ("text", "behind"),
+    [
+        ("import mnnoma  # to allocate\nmnnoma.gains(s)", set()),
+        ("from mnnoma import allocate\nallocate(s, scheme='oma')", {"oma"}),
+        ("mnnoma.optimise_power(s, mnnoma.allocate(s, 'oma').power)", {"oma", "two_stage"}),
+        ("mnnoma.allocate(s, name)", set(REVISIONS)),
+        ("from mnnoma import allocate as go", set(REVISIONS)),
+        ("getattr(mnnoma, 'allocate')", set(REVISIONS)),
+        ("from mnnoma.allocation.schemes import oma", set(REVISIONS)),
+        ("import mnnoma.allocation.schemes.oma as theirs", set(REVISIONS)),
+    ],
+)
+def test_the_built_in_schemes_that_a_file_may_call(text, behind):
+    assert built_ins_in_sources([text]) == behind

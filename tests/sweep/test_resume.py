@@ -88,14 +88,14 @@ def test_a_channel_file_counts_by_its_content_not_its_name(tmp_path):
 
 
 @pytest.mark.parametrize("damage", ["emptied", "one bit flipped"])
-def test_a_damaged_block_is_found_and_recomputed(tmp_path, damage):
+def test_a_damaged_batch_is_found_and_recomputed(tmp_path, damage):
     sweep(tmp_path, trials=12)
     before = cube(tmp_path)
-    block = next(tmp_path.glob("results/.work/blocks/*/000010.npz"))
-    content = bytearray(block.read_bytes())
+    batch = next(tmp_path.glob("results/.work/blocks/*/000010.npz"))
+    content = bytearray(batch.read_bytes())
     content[len(content) // 2] ^= 1
-    block.write_bytes(b"" if damage == "emptied" else content)
-    assert f"{block} is damaged" in describe(plan_run(tmp_path, trials=12))
+    batch.write_bytes(b"" if damage == "emptied" else content)
+    assert f"{batch} is damaged" in describe(plan_run(tmp_path, trials=12))
     assert sweep(tmp_path, trials=12) == 2 * 2 * 2
     assert_same_bits(cube(tmp_path), before)
 

@@ -1,56 +1,21 @@
-"""The sections of a config file, as Pydantic models. docs/config.md is generated from them."""
+"""The sections of a config file, as Pydantic models. They give the tables of docs/config.md."""
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
-from mnnoma.allocation.names import SCHEME_NAMES, Solver
+from mnnoma.allocation.names import REVISIONS, SCHEME_NAMES, Solver
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.model.limits import check_fft_sizes
-from mnnoma.model.settings import LinkSettings
-from mnnoma.model.validation import Number, Settings, Whole, nearest
+from mnnoma.model.validation import OneOrMore, Settings, Whole, nearest
+from mnnoma.sweep.planning.axes import CASE, axis_values, cases
+from mnnoma.sweep.planning.own_functions import function_name
+from mnnoma.sweep.planning.system import Service, SystemSettings
 
-
-def _listed(value: Any) -> Any:
-    return value if value is None or isinstance(value, list | tuple) else [value]
-
-
-OneOrMore = BeforeValidator(_listed)
-
-
-class SystemSettings(LinkSettings):
-    """The config's `system:`: who sends on which numerology, and the settings of each scenario."""
-
-    users: Whole = Field(18, ge=1, le=10**6)
-    """The number of users. Memory sets a far lower limit, which the error states."""
-    fft_sizes: Annotated[tuple[Whole, ...], OneOrMore] = (512, 256, 128)
-    """One FFT size a numerology, each a power-of-two multiple of the smallest."""
-    user_shares: Annotated[tuple[Annotated[Number, Field(ge=0)], ...] | None, OneOrMore] = None
-    """Relative number of users on each of `fft_sizes`; equal if not given."""
-
-    @field_validator("fft_sizes")
-    @classmethod
-    def _sizes_make_a_grid(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:
-        check_fft_sizes(sizes)
-        if len(set(sizes)) < len(sizes):
-            raise ValueError(f"{list(sizes)} repeats a size; weight sizes with user_shares")
-        return sizes
-
-    @model_validator(mode="after")
-    def _one_value_a_size(self) -> Self:
-        for key in ("user_shares", "min_rate"):
-            values = getattr(self, key)
-            if isinstance(values, tuple) and len(values) != len(self.fft_sizes):
-                raise ValueError(
-                    f"{key} needs one value for each of fft_sizes {list(self.fft_sizes)}, "
-                    f"found {list(values)}"
-                )
-        if self.user_shares is not None and not any(self.user_shares):
-            raise ValueError(f"user_shares needs a share above 0, found {list(self.user_shares)}")
-        return self
+Scheme = str | SkipJsonSchema[Callable[..., Any]]
 
 
 class ClusterSettings(Settings):
@@ -85,7 +50,7 @@ class Config(Settings):
     """Channel draws at each point of each sweep."""
     output: str = "results"
     """The folder for results, relative to the working directory."""
-    schemes: Annotated[tuple[str, ...], OneOrMore] = ("two_stage", "iwf_greedy", "oma")
+    schemes: Annotated[tuple[Scheme, ...], OneOrMore] = ("two_stage", "iwf_greedy", "oma")
     """Built-in schemes, or `"my_module:my_scheme"` for a function in a file beside the config."""
     solver: Solver = "native"
     """The solver of Stage 2. `cvxpy` is the slow, literal cross-check."""
@@ -95,7 +60,7 @@ class Config(Settings):
     """The users, their numerologies and the receiver."""
     channel: ChannelSettings = ChannelSettings()
     """The channel model or file."""
-    sweeps: dict[str, dict[str, Annotated[list[Any], OneOrMore]]] = PAPER_SWEEPS
+    sweeps: dict[str, dict[str, Any]] = PAPER_SWEEPS
     """`name: {setting: values, ...}`, one cube each. Several settings make a grid."""
     cluster: ClusterSettings = ClusterSettings()
     """Where the trials run."""
@@ -117,21 +82,23 @@ class Config(Settings):
             raise ValueError(f"expected a folder without {{}}<> or a leading -, found {output!r}")
         return output
 
-    @field_validator("schemes")
+    @field_validator("schemes", mode="before")
     @classmethod
-    def _known_schemes(cls, given: tuple[str, ...]) -> tuple[str, ...]:
-        schemes = tuple(name.strip() if ":" in name else name.strip().lower() for name in given)
+    def _known_schemes(cls, given: Any) -> list[Any]:
+        schemes = [_scheme(s) for s in (given if isinstance(given, list | tuple) else [given])]
         if not schemes:
             raise ValueError(f"found none; choose from {', '.join(SCHEME_NAMES)}")
-        for name in schemes:
-            if ":" not in name and name not in SCHEME_NAMES:
-                raise ValueError(
-                    f"unknown scheme {name!r}; {nearest(name, SCHEME_NAMES)} "
-                    '(write your own as "my_module:my_scheme")'
-                )
-            if schemes.count(name) > 1:
+        names = [_scheme_name(scheme) for scheme in schemes]
+        for scheme, name in zip(schemes, names, strict=True):
+            if callable(scheme) and [*names, *REVISIONS].count(name) > 1:
+                raise ValueError(f"the name {name!r} is taken; give the function another __name__")
+            if names.count(name) > 1:
                 raise ValueError(f"{name!r} is listed twice; remove one")
         return schemes
+
+    @field_serializer("schemes")
+    def _schemes_by_name(self, schemes: tuple[Scheme, ...]) -> list[str]:
+        return [_scheme_name(scheme) for scheme in schemes]
 
     @field_validator("sweeps", mode="before")
     @classmethod
@@ -152,20 +119,70 @@ class Config(Settings):
 
     @field_validator("sweeps")
     @classmethod
-    def _scalar_axes(cls, sweeps: dict[str, dict[str, list[Any]]]) -> Any:
+    def _known_axes(cls, sweeps: dict[str, dict[str, Any]]) -> Any:
+        checked = {}
         for name, axes in sweeps.items():
-            for key, values in axes.items():
-                if key not in SECTION_OF:
-                    raise ValueError(f"{name}: unknown key {key!r}; {nearest(key, SECTION_OF)}")
-                if not values:
-                    raise ValueError(f"{name}: {key} has no values; list at least one")
-        return sweeps
+            try:
+                checked[name] = {key: _axis(key, given, axes) for key, given in axes.items()}
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        return checked
 
 
-_MODELS: list[type[Settings]] = [Config, ClusterSettings, *SECTIONS.values()]
+_MODELS: list[type[Settings]] = [Config, ClusterSettings, Service, *SECTIONS.values()]
 TEXT_KEYS = frozenset(
     key
     for model in _MODELS
     for key, field in model.model_fields.items()
     if field.annotation in (str, str | None)
 )
+
+
+def _scheme(given: Any) -> Any:
+    if callable(given):
+        return given
+    name = str(given).strip()
+    if ":" not in name and name.lower() not in SCHEME_NAMES:
+        raise ValueError(
+            f"unknown scheme {name!r}; {nearest(name, SCHEME_NAMES)} "
+            '(write your own as "my_module:my_scheme")'
+        )
+    return name if ":" in name else name.lower()
+
+
+def _scheme_name(scheme: Scheme) -> str:
+    return scheme if isinstance(scheme, str) else function_name(scheme)
+
+
+def _axis(key: str, given: Any, axes: Mapping[str, Any]) -> Any:
+    """The list of an axis's values, or for `case` the settings by label."""
+    if key != CASE:
+        _check_key(key, CASE)
+    try:
+        if key != CASE:
+            return axis_values(given, ranges=key.rpartition(".")[2] not in TEXT_KEYS)
+        labelled = cases(given)
+    except ValueError as error:
+        raise ValueError(f"{key} {error}") from None
+    for label, settings in labelled.items():
+        for setting in settings:
+            try:
+                _check_key(setting)
+            except ValueError as error:
+                raise ValueError(f"case {label!r}: {error}") from None
+            if setting in axes:
+                raise ValueError(f"{setting} is an axis, and case {label!r} sets it too; keep one")
+    return labelled
+
+
+def _check_key(key: str, *others: str) -> None:
+    """Refuse a key that is neither a section's nor `service.key`."""
+    service, _, name = key.rpartition(".")
+    if key in SECTIONS or (service in SECTIONS and name in SECTION_OF):
+        raise ValueError(f"unknown key {key!r}; name a setting without its section, as snr_db")
+    if service and name not in Service.model_fields:
+        raise ValueError(f"a service has no {name!r}; {nearest(name, Service.model_fields)}")
+    if not service and key not in SECTION_OF:
+        of_service = key in Service.model_fields
+        hint = f"write SERVICE.{key}" if of_service else nearest(key, [*SECTION_OF, *others])
+        raise ValueError(f"unknown key {key!r}; {hint}")

@@ -1,6 +1,6 @@
-"""What is random in a trial: each user's channel, place in the cell and numerology.
+"""What is random in a trial: each user's channel, place, group, offset and channel estimate.
 
-Every (seed, trial, user) has its own stream for each of the three. So all schemes and points see
+Every (seed, trial, user) has its own stream for each purpose. So all schemes, points and cases see
 the same draws, and neither another trial nor another user changes them.
 """
 
@@ -14,26 +14,63 @@ import numpy as np
 from mnnoma.channel_files.digest import content_digest
 from mnnoma.channel_files.reader import ChannelFile, load
 from mnnoma.errors import InputError
+from mnnoma.model import tap_fit
 from mnnoma.model.cell import draw_amplitude
 from mnnoma.model.channel_settings import ChannelSettings, FileOptions
 from mnnoma.model.channels import profile
 from mnnoma.sweep.planning.keys import hashed_settings
+from mnnoma.sweep.planning.plan import Draw
 
-_FADING, _PLACE, _NUMEROLOGY = range(3)
+_FADING, _PLACE, _GROUP, _OFFSET, _ANGLE, _ERROR = range(6)
 _PLAUSIBLE_ENERGY_DB = 30
-# Format 1 moved each tap of a file at another rate to the nearest sample, which distorts the band.
-_RESAMPLING_REVISION = 2
+
+
+def draw_trials(draw: Draw, seed: int, trials: Sequence[int]) -> dict[str, np.ndarray]:
+    """The `group`, `fft_size` and `taps` of TrialInputs, each with a first axis of trials."""
+    group = np.array([draw_groups(draw.lineup, seed=seed, trial=trial) for trial in trials])
+    by_identity = {
+        identity: draw_taps(
+            ChannelSettings.checked(channel, "channel"),
+            seed=seed,
+            trials=trials,
+            users=draw.users,
+            sample_rate_hz=draw.sample_rate_hz,
+            bandwidth_hz=draw.bandwidth_hz,
+        )
+        for identity, channel in dict(zip(draw.identities, draw.channels, strict=True)).items()
+    }
+    taps = np.zeros((*group.shape, max(own.shape[2] for own in by_identity.values())), complex)
+    for place, identity in enumerate(draw.identities):
+        own = by_identity[identity]
+        taps[group == place, : own.shape[2]] = own[group == place]
+    return {"group": group, "fft_size": np.array(draw.fft_sizes)[group], "taps": taps}
+
+
+def draw_motion(name: str, seed: int, trials: Sequence[int], users: int, taps: int) -> np.ndarray:
+    """The `offset`, `angle` or `error` of TrialInputs, with a first axis of trials."""
+    purpose, draw = {
+        "offset": (_OFFSET, lambda rng: rng.uniform(-1, 1)),
+        "angle": (_ANGLE, lambda rng: rng.uniform(0, 2 * np.pi, taps)),
+        "error": (_ERROR, lambda rng: rng.standard_normal(2 * taps).view(complex) / np.sqrt(2)),
+    }[name]
+    return np.array([[draw(_stream(seed, t, u, purpose)) for u in range(users)] for t in trials])
 
 
 def draw_taps(
-    channel: ChannelSettings, *, seed: int, trials: Sequence[int], users: int, sample_rate_hz: float
+    channel: ChannelSettings,
+    *,
+    seed: int,
+    trials: Sequence[int],
+    users: int,
+    sample_rate_hz: float,
+    bandwidth_hz: float | None = None,
 ) -> np.ndarray:
     """Complex taps (trial, user, tap), with the cell's gains if there is a cell."""
     if channel.model == "file":
-        taps = _file(channel, sample_rate_hz).select(trials, users)
+        taps = _file(channel, sample_rate_hz, bandwidth_hz).select(trials, users)
     else:
-        paths = profile(channel, sample_rate_hz)
-        taps = np.empty((len(trials), users, paths.tap.max() + 1), complex)
+        paths = profile(channel, sample_rate_hz, bandwidth_hz)
+        taps = np.empty((len(trials), users, paths.length), complex)
         for row, user in np.ndindex(len(trials), users):
             taps[row, user] = paths.draw(_stream(seed, trials[row], user, _FADING))
     if channel.cell_radius_m is not None:
@@ -42,64 +79,70 @@ def draw_taps(
     return taps
 
 
-def users_per_size(
-    fft_sizes: Sequence[int], shares: Sequence[float] | None, users: int
-) -> list[int]:
-    """How many users get each of `fft_sizes`, in proportion to `shares` (None: equally).
+def line_up(shares: Sequence[float], precedence: Sequence[int], users: int) -> list[int]:
+    """One group a user, in proportion to `shares`, the group of the least `precedence` first.
 
-    Users left over go to the largest remainders, and among equal ones to the largest sizes.
+    Users left over go to the largest remainders, and among equal ones by precedence.
     """
-    weights = np.ones(len(fft_sizes)) if shares is None else np.array(shares, float)
-    if weights.shape != (len(fft_sizes),) or weights.min() < 0 or not 0 < weights.sum() < np.inf:
-        raise InputError(
-            f"system.user_shares: expected {len(fft_sizes)} numbers >= 0, one an FFT size and "
-            f"not all 0, found {weights.tolist()}"
-        )
+    weights = np.array(shares, float)
     # Rounded, so that 0.1 : 0.2 : 0.7 splits exactly as 1 : 2 : 7 does.
     counts, remainders = np.divmod(np.rint(users * weights / weights.sum() * 1e9), 1e9)
-    first_served = np.lexsort((fft_sizes, remainders))[::-1]
+    first_served = np.lexsort((precedence, remainders))[::-1]
     counts[first_served[: users - int(counts.sum())]] += 1
-    return counts.astype(int).tolist()
+    order = np.argsort(precedence)
+    return np.repeat(order, counts[order].astype(int)).tolist()
+
+
+def draw_groups(lineup: Sequence[int], *, seed: int, trial: int) -> np.ndarray:
+    """Each user's group (user,): the lineup, shuffled."""
+    lots = [_stream(seed, trial, user, _GROUP).random() for user in range(len(lineup))]
+    return np.array(lineup)[np.argsort(np.argsort(lots))]
 
 
 def draw_fft_sizes(
     fft_sizes: Sequence[int], shares: Sequence[float] | None, *, seed: int, trial: int, users: int
 ) -> np.ndarray:
-    """Each user's FFT size (user,): the split of `users_per_size`, shuffled."""
-    sizes = np.sort(np.repeat(fft_sizes, users_per_size(fft_sizes, shares, users)))
-    lots = [_stream(seed, trial, user, _NUMEROLOGY).random() for user in range(users)]
-    return sizes[np.argsort(np.argsort(lots))]
+    """Each user's FFT size (user,) in a config without services. No `shares` are equal ones."""
+    lineup = line_up(shares or [1] * len(fft_sizes), fft_sizes, users)
+    return np.array(fft_sizes)[draw_groups(lineup, seed=seed, trial=trial)]
 
 
-def channel_identity(channel: ChannelSettings, sample_rate_hz: float) -> dict[str, Any]:
+def channel_identity(
+    channel: ChannelSettings, sample_rate_hz: float, bandwidth_hz: float | None = None
+) -> dict[str, Any]:
     """All of `channel` that decides the taps, with a file's content in place of its path."""
     channel.check_complete()
     identity = hashed_settings(channel.in_effect(), ChannelSettings)
     if "path" in identity:
         identity["content"] = content_digest(Path(identity.pop("path")))
-        if channel.file_sample_rate_hz not in (None, sample_rate_hz):
-            identity["resampling"] = _RESAMPLING_REVISION
+    if channel.is_fitted(sample_rate_hz):
+        identity |= {"fit": tap_fit.REVISION, "bandwidth_hz": bandwidth_hz}
     return identity
 
 
 def check_channel(
-    channel: ChannelSettings, *, trials: int, users: int, sample_rate_hz: float
-) -> None:
-    """Raise now the InputError that drawing one point's channels would raise later.
+    channel: ChannelSettings,
+    *,
+    trials: int,
+    users: int,
+    sample_rate_hz: float,
+    bandwidth_hz: float | None = None,
+) -> tuple[str, ...]:
+    """Raise now the InputError that drawing these channels would raise later; return any warnings.
 
     A config also passes all its points together to `channel_settings.refuse_unused`.
     """
     if channel.model != "file":
-        profile(channel, sample_rate_hz)
-        return
-    channel.check_complete()
-    file = _file(channel, sample_rate_hz)
+        profile(channel, sample_rate_hz, bandwidth_hz)
+        return ()
+    file = _file(channel, sample_rate_hz, bandwidth_hz)
     file.check_holds(range(trials), users)
     if channel.normalize == "auto" and abs(file.energy_db) > _PLAUSIBLE_ENERGY_DB:
         raise InputError(
             f"channel.normalize: the mean energy in {channel.path} is {file.energy_db:.0f} dB, "
             "but snr_db assumes 0 dB; choose user, trial or file, or none to keep it"
         )
+    return file.warnings
 
 
 def energy_beyond_prefix(taps: np.ndarray, prefixes: np.ndarray) -> float:
@@ -117,13 +160,15 @@ def _stream(seed: int, trial: int, user: int, purpose: int) -> np.random.Generat
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(trial, user, purpose)))
 
 
-def _file(channel: ChannelSettings, sample_rate_hz: float) -> ChannelFile:
-    content = content_digest(Path(str(channel.path)))
+def _file(channel: ChannelSettings, rate_hz: float, bandwidth_hz: float | None) -> ChannelFile:
+    content = channel_identity(channel, rate_hz)["content"]
     options = FileOptions(**{key: getattr(channel, key) for key in FileOptions.model_fields})
-    return _load_once(Path(str(channel.path)), content, options, sample_rate_hz)
+    return _load_once(Path(str(channel.path)), content, options, rate_hz, bandwidth_hz)
 
 
 @lru_cache(maxsize=1)
-def _load_once(path: Path, content: str, options: FileOptions, rate_hz: float) -> ChannelFile:
+def _load_once(
+    path: Path, content: str, options: FileOptions, rate_hz: float, bandwidth_hz: float | None
+) -> ChannelFile:
     """`content` is part of the cache's key, so that a changed file is read again."""
-    return load(path, options, rate_hz)
+    return load(path, options, rate_hz, bandwidth_hz)

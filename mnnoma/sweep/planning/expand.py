@@ -1,117 +1,119 @@
 """Expand a config's sweeps into a plan, checking every point before any job starts."""
 
-from itertools import product
-from math import prod
 from pathlib import Path
 from typing import Any
 
-from mnnoma.errors import InputError
-from mnnoma.model.channel_settings import ChannelSettings, refuse_unused
-from mnnoma.model.limits import check_size
+from pydantic_core import to_jsonable_python
+
+from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.settings import LinkSettings
-from mnnoma.sweep.planning.config import SECTION_OF, SECTIONS, Config, SystemSettings
-from mnnoma.sweep.planning.draws import channel_identity, check_channel, users_per_size
+from mnnoma.sweep.planning.axes import CASE
+from mnnoma.sweep.planning.checks import (
+    check_cube_size,
+    check_point,
+    check_point_count,
+    refuse_idle_settings,
+)
+from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.draws import channel_identity, check_channel, line_up
 from mnnoma.sweep.planning.keys import MODEL_REVISION, digest, hashed_settings
 from mnnoma.sweep.planning.methods import plan_methods
 from mnnoma.sweep.planning.plan import Draw, Plan, Point, Sweep
+from mnnoma.sweep.planning.points import PointSettings, band_warnings, sweep_points
 from mnnoma.sweep.planning.source import source_digest
-
-MAX_POINTS = 2_000
-MAX_RATES = 100_000_000
+from mnnoma.sweep.planning.system import PER_SIZE
 
 
 def make_plan(config: Config, folder: Path) -> Plan:
     """The plan of `config`, whose own schemes and channel files are relative to `folder`."""
-    points = sum(prod(map(len, axes.values())) for axes in config.sweeps.values())
-    if points > MAX_POINTS:
-        raise InputError(
-            f"sweeps: found {points:,} points, and the limit is {MAX_POINTS:,}; "
-            "list fewer values, or split the grid over several configs"
-        )
+    check_point_count(config)
     resolved = config.model_dump(mode="json", exclude={"output", "recompute", "cluster", "sweeps"})
     methods = plan_methods(config, folder)
     plan = Plan(resolved, config.cluster, {}, {}, methods, {}, source_digest(), config.recompute)
-    grids = {name: _grid(config, name) for name in config.sweeps}
-    _check_cube_size(config, [[system for system, _ in grid] for _, grid in grids.values()])
-    refuse_unused(channel for _, grid in grids.values() for _, channel in grid)
-    identities: dict[str, str] = {}
-    for name, (axes, grid) in grids.items():
-        keys = []
-        for system, channel in grid:
-            if channel.path is not None:
-                file = (folder / Path(channel.path).expanduser()).absolute()
-                channel = channel.model_copy(update={"path": str(file)})
-            keys.append(_add_point(plan, system, _add_draw(plan, system, channel, identities)))
-        plan.sweeps[name] = Sweep(axes, keys)
+    grids = {name: sweep_points(config, name) for name in config.sweeps}
+    check_cube_size(config, [points for _, points in grids.values()])
+    refuse_idle_settings([point for _, points in grids.values() for point in points])
+    checks = _ChannelChecks(folder, config.trials)
+    for name, (axes, points) in grids.items():
+        keys, warnings = [], band_warnings(name, points)
+        for point in points:
+            draw, found = _add_draw(plan, point, checks)
+            keys.append(_add_point(plan, point, draw))
+            warnings += found
+        cases = to_jsonable_python(config.sweeps[name].get(CASE, {}))
+        named = any(point.system.services for point in points)
+        services = [[group.name for group in point.groups] for point in points if named]
+        plan.sweeps[name] = Sweep(axes, keys, cases, services, list(dict.fromkeys(warnings)))
     return plan
 
 
-def _grid(config: Config, sweep: str) -> tuple[dict[str, list[Any]], list[tuple[Any, Any]]]:
-    """A sweep's axes with their values validated, and the (system, channel) of each point."""
-    given = config.sweeps[sweep]
-    base = {name: getattr(config, name).model_dump() for name in SECTIONS}
-    axes: dict[str, list[Any]] = {key: [None] * len(values) for key, values in given.items()}
-    grid = []
-    for indices in product(*(range(len(values)) for values in given.values())):
-        at = dict(zip(given, indices, strict=True))
-        sections = {}
-        for name, model in SECTIONS.items():
-            changes = {key: given[key][i] for key, i in at.items() if SECTION_OF[key] == name}
-            sections[name] = model.checked(base[name] | changes, f"sweeps.{sweep}")
-        for key, i in at.items():
-            axes[key][i] = getattr(sections[SECTION_OF[key]], key)
-        grid.append((sections["system"], sections["channel"]))
-    for key, values in axes.items():
-        if not all(isinstance(value, str | float | int) for value in values):
-            raise InputError(
-                f"sweeps.{sweep}.{key}: only single numbers or words make an axis, found "
-                f"{given[key]}; set it under '{SECTION_OF[key]}:', one config for each value"
+class _ChannelChecks:
+    """Checks each different channel of a config once, since that may read a large file."""
+
+    def __init__(self, folder: Path, trials: int) -> None:
+        self._folder = folder
+        self._trials = trials
+        self._found: dict[Any, tuple[dict[str, Any], str, tuple[str, ...]]] = {}
+
+    def __call__(
+        self, channel: ChannelSettings, users: int, rate_hz: float, band_hz: float | None
+    ) -> tuple[dict[str, Any], str, tuple[str, ...]]:
+        """The channel as a Draw holds it, the hash of its identity, and its warnings."""
+        if (key := (channel, users, rate_hz, band_hz)) not in self._found:
+            if channel.path is not None:
+                file = (self._folder / Path(channel.path).expanduser()).absolute()
+                channel = channel.model_copy(update={"path": str(file)})
+            warnings = check_channel(
+                channel,
+                trials=self._trials,
+                users=users,
+                sample_rate_hz=rate_hz,
+                bandwidth_hz=band_hz,
             )
-        if len(set(values)) < len(values):
-            raise InputError(f"sweeps.{sweep}.{key}: {values} repeats a value; list each once")
-    return axes, grid
+            identity = digest(channel_identity(channel, rate_hz, band_hz))
+            self._found[key] = channel.model_dump(mode="json"), identity, warnings
+        return self._found[key]
 
 
-def _check_cube_size(config: Config, grids: list[list[SystemSettings]]) -> None:
-    places = sum(len(grid) * max(system.users for system in grid) for grid in grids)
-    rates = places * config.trials * len(config.schemes)
-    if rates > MAX_RATES:
-        raise InputError(
-            f"sweeps: points x users x trials x schemes make {rates:,} rates "
-            f"({rates * 16 / 1e9:,.1f} GB of cubes), and the limit is {MAX_RATES:,}; "
-            "lower trials, or split the grid over several configs"
-        )
+def _add_draw(plan: Plan, point: PointSettings, checks: _ChannelChecks) -> tuple[str, list[str]]:
+    """The key of the point's draw, and the warnings of its channels."""
+    system, groups = point.system, point.groups
+    sizes, rate = system.sizes, system.sample_rate_hz
+    # A user's service must not depend on any spacing, or cases would not be paired.
+    precedence = list(range(len(groups), 0, -1)) if system.services else sizes
+    lineup = line_up([group.share for group in groups], precedence, system.users)
+    check_point(point, lineup)
+
+    shapes_taps = any(group.channel.is_fitted(rate) for group in groups)
+    band = point.bandwidth_hz if shapes_taps and point.bandwidth_hz < rate else None
+    found = [checks(group.channel, system.users, rate, band) for group in groups]
+    channels, identities, warnings = map(list, zip(*found, strict=True))
+    counts = [lineup.count(group) for group in range(len(groups))]
+    identity = identities if system.services else identities[0]
+    key = digest(MODEL_REVISION, plan.config["seed"], identity, sizes, counts, rate)
+    plan.draws.setdefault(key, Draw(channels, identities, sizes, lineup, rate, band))
+    return key, [text for texts in warnings for text in texts]
 
 
-def _add_draw(
-    plan: Plan, system: SystemSettings, channel: ChannelSettings, identities: dict[str, str]
-) -> str:
-    """Add the draw of these settings. `identities` saves reading a channel file at each point."""
-    sizes = list(system.fft_sizes)
-    shares = None if system.user_shares is None else list(system.user_shares)
-    counts = users_per_size(sizes, shares, system.users)
-    rate = max(sizes) * system.base_spacing_khz * 1e3
-    settings = channel.model_dump(mode="json")
-    if (known := digest(settings, sizes, counts, rate)) not in identities:
-        try:
-            check_size([size for size, n in zip(sizes, counts, strict=True) for _ in range(n)])
-        except InputError as error:
-            raise InputError(f"system.users and system.fft_sizes: {error}") from None
-        check_channel(channel, trials=plan.trials, users=system.users, sample_rate_hz=rate)
-        identities[known] = digest(channel_identity(channel, rate))
-    key = digest(MODEL_REVISION, plan.config["seed"], identities[known], sizes, counts, rate)
-    subcarriers = sum(size * n for size, n in zip(sizes, counts, strict=True))
-    draw = Draw(settings, identities[known], system.users, sizes, shares, rate, subcarriers)
-    plan.draws.setdefault(key, draw)
-    return key
-
-
-def _add_point(plan: Plan, system: SystemSettings, draw: str) -> str:
+def _add_point(plan: Plan, point: PointSettings, draw: str) -> str:
+    system, groups = point.system, point.groups
     link = system.model_dump(mode="json", include=set(LinkSettings.model_fields))
-    if isinstance(link["min_rate"], list) and len(set(link["min_rate"])) == 1:
-        link["min_rate"] = link["min_rate"][0]
-    key = digest(draw, hashed_settings(link, LinkSettings))
+    link["base_spacing_khz"] = system.narrowest_spacing_khz
+    link["used_subcarriers"] = point.used_subcarriers
+    for key in PER_SIZE:
+        values = [getattr(group, key) for group in groups]
+        link[key] = values if len(set(values)) > 1 else values[0]
+    # Only what acts, so that points which differ in nothing else share their results.
+    motion: dict[str, Any] = {}
+    for key in ("doppler_hz", "max_offset_hz"):
+        if any(values := [getattr(group, key) for group in groups]):
+            motion[key] = values
+    if system.csi_age_ms and "doppler_hz" in motion:
+        motion["csi_age_ms"] = system.csi_age_ms
+    if system.csi_error_db is not None:
+        motion["csi_error_db"] = system.csi_error_db
+    key = digest(draw, hashed_settings(link, LinkSettings) | motion)
     if key not in plan.points:
-        plan.points[key] = Point(draw, link, list(system.fft_sizes))
+        plan.points[key] = Point(draw, link, system.sizes, motion)
         plan.draws[draw].points.append(key)
     return key

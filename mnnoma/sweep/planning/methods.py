@@ -1,20 +1,29 @@
 """What a config computes at each point, each with the hash of all that decides its values."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+from uuid import uuid4
 
 from mnnoma.allocation.names import OPTIMISING
 from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.fingerprint import Fingerprint
 from mnnoma.sweep.planning.keys import digest, raised_revisions
-from mnnoma.sweep.planning.own_schemes import built_ins_in_sources, read_sources
+from mnnoma.sweep.planning.own_functions import function_name, pack_function
+from mnnoma.sweep.planning.own_schemes import built_ins_behind, built_ins_in_sources, read_sources
 from mnnoma.sweep.planning.plan import CAPACITY, Method
 
 
 def plan_methods(config: Config, folder: Path) -> list[Method]:
     """The config's schemes, and the sum capacity."""
-    methods = [
-        _from_file(scheme, folder) if ":" in scheme else _built_in(scheme, config.solver)
-        for scheme in config.schemes
-    ]
+    methods = []
+    for scheme in config.schemes:
+        if not isinstance(scheme, str):
+            methods.append(_from_function(scheme))
+        elif ":" in scheme:
+            methods.append(_from_file(scheme, folder))
+        else:
+            methods.append(_built_in(scheme, config.solver))
     raised = raised_revisions([CAPACITY])
     return [*methods, Method(CAPACITY, digest(*raised) if raised else CAPACITY)]
 
@@ -30,3 +39,17 @@ def _from_file(scheme: str, folder: Path) -> Method:
     texts = {module: source.text for module, source in sources.items()}
     key = digest(scheme, texts, *raised_revisions(built_ins_in_sources(texts.values())))
     return Method(scheme, key, sources=sources)
+
+
+def _from_function(function: Callable[..., Any]) -> Method:
+    name, found = function_name(function), Fingerprint(function)
+    pickled = pack_function(function, found.packages)
+    if found.doubt:
+        warning = (
+            f"schemes: {name} uses {found.doubt}, whose changes mnnoma cannot see, so every run "
+            "computes its results anew. To have them reused, let it use only functions, numbers "
+            f'and arrays, or put it in a file and list it as "my_module:{name}".'
+        )
+        return Method(name, digest(uuid4().hex), pickled=pickled, warning=warning)
+    key = digest(name, found.digest, *raised_revisions(built_ins_behind(found.names)))
+    return Method(name, key, pickled=pickled)

@@ -21,24 +21,42 @@ class Point:
     draw: str
     """Key of its channels."""
     link: dict[str, Any]
-    """Every field of LinkSettings. A list under `min_rate` is aligned with `fft_sizes`."""
+    """The fields of LinkSettings. A list holds one value a group: an FFT size or a service."""
     fft_sizes: list[int]
+    """One a group. `link` counts in the subcarriers of the largest, whether it has users or not."""
+    motion: dict[str, Any] = field(default_factory=dict)
+    """Those that act of `doppler_hz`, `max_offset_hz` (lists), `csi_age_ms` and `csi_error_db`."""
+
+    @property
+    def bandwidth_hz(self) -> float:
+        used = self.link["used_subcarriers"] or max(self.fft_sizes)
+        return float(used * self.link["base_spacing_khz"] * 1e3)
 
 
 @dataclass(frozen=True)
 class Draw:
     """The channels and numerologies that several points share, trial by trial."""
 
-    channel: dict[str, Any]
-    identity: str
-    """Hash of the channel's settings or file."""
-    users: int
+    channels: list[dict[str, Any]]
+    """One a group, as are `identities` and `fft_sizes`."""
+    identities: list[str]
+    """Hashes of the channels' settings or files."""
     fft_sizes: list[int]
-    shares: list[float] | None
+    lineup: list[int]
+    """One group a user, in the order in which each trial's lots deal them out."""
     sample_rate_hz: float
-    subcarriers: int
-    """Summed over the users."""
+    bandwidth_hz: float | None
+    """The band in use, where it shapes the taps."""
     points: list[str] = field(default_factory=list)
+
+    @property
+    def users(self) -> int:
+        return len(self.lineup)
+
+    @property
+    def subcarriers(self) -> int:
+        """Summed over the users."""
+        return sum(self.fft_sizes[group] for group in self.lineup)
 
 
 @dataclass(frozen=True)
@@ -50,6 +68,9 @@ class Method:
     solver: str = "native"
     sources: dict[str, Source] = field(default_factory=dict)
     """Of a user's scheme in a file: the modules that make it."""
+    pickled: str = ""
+    """Of a user's function: itself, with all that it refers to."""
+    warning: str = ""
 
     @property
     def is_scheme(self) -> bool:
@@ -57,7 +78,7 @@ class Method:
 
     @property
     def is_own(self) -> bool:
-        return bool(self.sources)
+        return bool(self.sources or self.pickled)
 
 
 def result_key(point: str, method: Method) -> bytes:
@@ -69,7 +90,11 @@ class Sweep:
     axes: dict[str, list[Any]]
     points: list[str]
     """Keys of the grid's points, the last axis varying fastest."""
-    warnings: list[str] = field(default_factory=list)
+    cases: dict[str, dict[str, Any]]
+    """The settings behind each label of the axis `case`."""
+    services: list[list[str]]
+    """At each point, the names of its groups; empty if the sweep has no services."""
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -106,7 +131,9 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         """What the user should read before the solving starts."""
-        return list(dict.fromkeys(text for s in self.sweeps.values() for text in s.warnings))
+        texts = [text for sweep in self.sweeps.values() for text in sweep.warnings]
+        texts += [method.warning for method in self.methods if method.warning]
+        return list(dict.fromkeys(texts))
 
     @property
     def trials(self) -> int:

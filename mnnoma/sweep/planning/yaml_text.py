@@ -88,7 +88,7 @@ def parse_yaml(text: str, origin: str, key: str = "") -> Any:
 
 def _keep_spelling(key: str, value: yaml.Node) -> None:
     """Under a key that takes text, 007, 2025_01 and `no` are the text that was typed."""
-    if key in TEXT_KEYS:
+    if key.rpartition(".")[2] in TEXT_KEYS:
         for node in value.value if isinstance(value, yaml.SequenceNode) else [value]:
             if isinstance(node, yaml.ScalarNode) and node.tag != _NULL:
                 node.tag = _TEXT

@@ -87,7 +87,8 @@ class Batches:
             if version <= FORMAT_VERSION:
                 records = archive["records"]
                 # Not by the version alone, which damage to the archive's index could hide.
-                return records if "source" in records.dtype.names else from_format_1(records)
+                is_new = "sum_capacity" in records.dtype.names
+                return records if is_new else from_format_1(records)
         except Exception:  # the archive's checksum finds damage, which surfaces as many types
             self.damaged.add(path)
             return None

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import mnnoma  # its names load on first use, so that a scheduler never imports the numerics
 from mnnoma.sweep.planning.inputs import TrialInputs
+from mnnoma.sweep.planning.own_functions import unpack_function
 from mnnoma.sweep.planning.own_schemes import load_scheme
 from mnnoma.sweep.planning.plan import Method, Point, result_key
 from mnnoma.sweep.planning.source import running_source
-from mnnoma.sweep.store.records import CAPACITY_FIELD, Records, blank_records
-from mnnoma.sweep.store.variables import VARIABLES
+from mnnoma.sweep.store.records import Records, blank_records
+from mnnoma.sweep.store.variables import outputs
 
 if TYPE_CHECKING:
     from mnnoma.allocation.result import Result
@@ -39,13 +40,10 @@ class TrialSolver:
         if self._scenario is None or point_key != self._point_key:
             self._scenario = self._inputs.scenario(point, self._scenario)
             self._point_key = point_key
-        if method.is_scheme:
-            result = _allocate(self._scenario, method)
-            for name, variable in VARIABLES.items():
-                if variable.of_result:
-                    records[name] = variable.of_result(result)
-        else:
-            records[CAPACITY_FIELD] = mnnoma.sum_capacity(self._scenario)
+        subject = _allocate(self._scenario, method) if method.is_scheme else self._scenario
+        for name, variable in outputs().items():
+            if variable.compute and variable.by_scheme == method.is_scheme:
+                records[name] = variable.compute(subject)
         records["seconds"] = thread_time() - start
         return records
 
@@ -54,6 +52,9 @@ def _allocate(scenario: "Scenario", method: Method) -> "Result":
     scheme: Any = method.name
     if method.is_own:
         with _ONE_AT_A_TIME:
-            scheme = load_scheme(method.name, method.sources, method.key)
+            if method.pickled:
+                scheme = unpack_function(method.pickled)
+            else:
+                scheme = load_scheme(method.name, method.sources, method.key)
     with _ONE_AT_A_TIME if method.solver == "cvxpy" else nullcontext():
         return mnnoma.allocate(scenario, scheme, solver=method.solver)

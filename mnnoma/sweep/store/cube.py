@@ -15,13 +15,16 @@ import zarr
 
 from mnnoma.allocation.names import REVISIONS
 from mnnoma.sweep.execution.failures import FAILED, report_failures
+from mnnoma.sweep.planning.axes import CASE
+from mnnoma.sweep.planning.keys import MODEL_REVISION
+from mnnoma.sweep.planning.plan import Plan, Sweep
 from mnnoma.sweep.run import Run
 from mnnoma.sweep.store.channel_store import ChannelReader
 from mnnoma.sweep.store.earlier import move_aside
 from mnnoma.sweep.store.labels import axis_labels
-from mnnoma.sweep.store.records import CAPACITY_FIELD, Records
-from mnnoma.sweep.store.replay import FORMAT_VERSION, write_replay
-from mnnoma.sweep.store.variables import VARIABLES, outputs
+from mnnoma.sweep.store.records import Records
+from mnnoma.sweep.store.replay import write_replay
+from mnnoma.sweep.store.variables import FORMAT_VERSION, VARIABLES, outputs
 
 PACKAGES = ("mnnoma", "numpy", "scipy", "numba", "cvxpy", "xarray", "zarr", "distributed")
 CHUNK_VALUES = 4_000_000
@@ -60,44 +63,71 @@ def write_cubes(run: Run) -> list[str]:
 
 def _dataset(run: Run, name: str, tables: dict[str, Records]) -> xr.Dataset:
     plan, sweep = run.plan, run.plan.sweeps[name]
+    cube = _blank_cube(plan, sweep)
+    arrays = {key: cube[key].to_numpy() for key in VARIABLES if key in cube}
+    draws = {plan.points[key].draw for key in sweep.points}
+    readers = {draw: ChannelReader(run.channels / draw) for draw in draws}
+    sources: set[bytes] = set()
+    for place, at in enumerate(np.ndindex(*map(len, sweep.axes.values()))):
+        point = plan.points[sweep.points[place]]
+        draw, reader = plan.draws[point.draw], readers[point.draw]
+        records = tables[point.draw][:, draw.points.index(sweep.points[place])].T  # (method, trial)
+        sources.update(np.unique(records["source"]).tolist())
+        floors = np.broadcast_to(point.link["min_rate"], len(point.fft_sizes))
+        values: dict[str, Any] = _outputs(records, plan) | {
+            "fft_size": np.array(point.fft_sizes)[reader.groups],
+            "rate_floor": floors[reader.groups],
+            "bandwidth_mhz": point.bandwidth_hz / 1e6,
+        }
+        if sweep.services:
+            values["service"] = np.array(sweep.services[place], object)[reader.groups]
+        if (unknown := np.isnan(values["weight"])).any():  # format 1 had only equal weights
+            values["weight"] = np.where(unknown, reader.have_taps, values["weight"])
+        where: dict[str, Any] = {"*": at, "user": [slice(draw.users)]}
+        for key, array in arrays.items():
+            index = [i for dim in VARIABLES[key].dims for i in where.get(dim, [slice(None)])]
+            array[tuple(index)] = values[key]
+    return cube.assign_attrs(_attributes(plan, name, sources))
+
+
+def _outputs(records: Records, plan: Plan) -> dict[str, Any]:
+    """From the records (method, trial) of one point, each output as the cube holds it."""
+    of_schemes, (of_scenario,) = records[plan.is_scheme], records[~plan.is_scheme]
+    return {key: (of_schemes if v.by_scheme else of_scenario)[key] for key, v in outputs().items()}
+
+
+def _blank_cube(plan: Plan, sweep: Sweep) -> xr.Dataset:
     schemes = [method.name for method in plan.schemes]
     users = max(plan.draws[plan.points[key].draw].users for key in sweep.points)
     coords = {"scheme": schemes, **sweep.axes, "trial": range(plan.trials), "user": range(users)}
-    cube = xr.Dataset(coords={dim: _coordinate(list(values)) for dim, values in coords.items()})
+    cube = xr.Dataset(
+        coords={dim: (dim, _coordinate(list(v)), axis_labels(dim)) for dim, v in coords.items()}
+    )
     for key, variable in VARIABLES.items():
         dims = [axis for dim in variable.dims for axis in (sweep.axes if dim == "*" else [dim])]
-        blank: np.ndarray = np.full(
-            [cube.sizes[dim] for dim in dims], variable.blank, variable.dtype
-        )
+        blank: np.ndarray = np.full([cube.sizes[d] for d in dims], variable.blank, variable.dtype)
         cube[key] = dims, blank, {"units": variable.units, "long_name": variable.long_name}
-    arrays = {key: cube[key].to_numpy() for key in VARIABLES}
-    draws = {plan.points[key].draw for key in sweep.points}
-    fft_sizes = {draw: ChannelReader(run.channels / draw).fft_sizes() for draw in draws}
+    if not sweep.services:
+        return cube.drop_vars("service")
+    names = dict.fromkeys(name for names in sweep.services for name in names)
+    cube["service"].attrs["names"] = json.dumps(list(names))
+    return cube.set_coords("service")  # as data, text would make `Dataset.where` fail
 
-    for at, key in zip(np.ndindex(*map(len, sweep.axes.values())), sweep.points, strict=True):
-        point = plan.points[key]
-        draw, sizes = plan.draws[point.draw], fft_sizes[point.draw]
-        records = tables[point.draw][:, draw.points.index(key)].T  # (method, trial)
-        results, present = records[plan.is_scheme], slice(draw.users)
-        for output, variable in outputs().items():
-            users_there = [present] if "user" in variable.dims else []
-            arrays[output][:, *at, :, *users_there] = results[output]
-        arrays["sum_capacity"][*at, :] = records[~plan.is_scheme][0][CAPACITY_FIELD]
-        arrays["fft_size"][*at, :, present] = sizes
-        floors = np.broadcast_to(point.link["min_rate"], len(point.fft_sizes))
-        floor = (sizes[..., None] == point.fft_sizes) @ floors
-        arrays["rate_floor"][*at, :, present] = floor
 
-    for dim in coords:
-        cube[dim].attrs = axis_labels(dim)
+def _attributes(plan: Plan, name: str, sources: set[bytes]) -> dict[str, Any]:
+    sweep = plan.sweeps[name]
+    axes = sweep.axes | ({CASE: sweep.cases} if sweep.cases else {})
     versions = {package: version(package) for package in PACKAGES}
-    return cube.assign_attrs(
-        format_version=FORMAT_VERSION,
-        sweep=name,
-        config=json.dumps({**plan.config, "sweeps": {name: sweep.axes}}),
-        versions=json.dumps({**versions, "python": platform.python_version()}),
-        numerics_revision=max(REVISIONS.values()),
-    )
+    return {
+        "format_version": FORMAT_VERSION,
+        "sweep": name,
+        "config": json.dumps({**plan.config, "sweeps": {name: axes}}),
+        "warnings": json.dumps(sweep.warnings),
+        "versions": json.dumps({**versions, "python": platform.python_version()}),
+        "revisions": json.dumps({m.name: REVISIONS[m.name] for m in plan.methods if not m.is_own}),
+        "numerics_revision": MODEL_REVISION + sum(number - 1 for number in REVISIONS.values()),
+        "numerics_source": json.dumps(sorted(source.decode() or "unknown" for source in sources)),
+    }
 
 
 def _coordinate(values: list[Any]) -> np.ndarray:
@@ -107,10 +137,10 @@ def _coordinate(values: list[Any]) -> np.ndarray:
 
 def _save(run: Run, name: str, cube: xr.Dataset, path: Path) -> None:
     encoding = {}
-    for variable, array in cube.data_vars.items():
+    for key, array in ((key, cube[key]) for key in VARIABLES if key in cube):
         trials = max(1, CHUNK_VALUES * run.plan.trials // array.size)
         chunks = [min(trials, n) if dim == "trial" else n for dim, n in array.sizes.items()]
-        encoding[variable] = {"chunks": tuple(chunks)}
+        encoding[key] = {"chunks": tuple(chunks)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         cube.to_zarr(path, mode="w-", zarr_format=3, consolidated=False, encoding=encoding)

@@ -19,7 +19,7 @@ def move_aside(path: Path, new: Path) -> Path | None:
 
 
 def _load(path: Path) -> xr.Dataset:
-    return xr.open_zarr(path, chunks=None, consolidated=True).load()
+    return xr.open_zarr(path, chunks=None, consolidated=True).load().reset_coords()
 
 
 def _contains(new: xr.Dataset, path: Path) -> bool:

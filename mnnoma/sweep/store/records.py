@@ -1,4 +1,8 @@
-"""A record is one result as it is kept: its key, what computed it, and every output."""
+"""A record is one result as it is kept: its key, what computed it, and the outputs.
+
+A scheme's records fill the outputs that have the dimension `scheme`, and the sum capacity's
+records the others.
+"""
 
 from typing import Any
 
@@ -9,9 +13,6 @@ from mnnoma.sweep.planning.source import DIGEST_LENGTH
 from mnnoma.sweep.store.variables import outputs
 
 Records = NDArray[np.void]
-
-# The sum capacity is no scheme. Its records hold it in this field, and no other output.
-CAPACITY_FIELD = "spectral_efficiency"
 
 
 def blank_records(shape: int | tuple[int, ...], users: int) -> Records:
@@ -45,10 +46,11 @@ def joined(earlier: Records, later: Records) -> Records:
 
 
 def from_format_1(records: Records) -> Records:
-    """Format 1 has no `source`, and whole decoding positions with -1 for none."""
+    """Format 1 has -1 for no decoding position, and the sum capacity in another's field."""
     position = records["decode_position"]
     result = with_fields(records, blank_records(0, users=position.shape[1]).dtype)
     result["decode_position"][position < 0] = np.nan
+    result["sum_capacity"] = records["spectral_efficiency"]
     return result
 
 

@@ -15,12 +15,10 @@ import zarr
 from mnnoma.errors import InputError
 from mnnoma.sweep.planning.plan import Plan, Point
 from mnnoma.sweep.store.channel_store import ChannelReader
+from mnnoma.sweep.store.variables import FORMAT_VERSION, READABLE_FORMATS
 
 if TYPE_CHECKING:
     from mnnoma.model.scenario import Scenario
-
-FORMAT_VERSION = 1
-READABLE_FORMATS = (1, 2)
 
 
 def write_replay(plan: Plan, name: str, channels: Path, cube: Path) -> None:
@@ -41,7 +39,8 @@ def write_replay(plan: Plan, name: str, channels: Path, cube: Path) -> None:
 def replay(cube: str | PathLike[str], trial: int, **axes: Any) -> "Scenario":
     """The Scenario behind one cell of a cube: `replay("results/snr.zarr", trial=7, snr_db=10)`.
 
-    Give a value for each axis of the sweep; an axis with a single value may be left out.
+    Give a value for each axis of the sweep; an axis with a single value may be left out. A
+    service's axis is given as `**{"train.speed_kmh": 500}`.
     """
     cube = Path(cube).expanduser()
     index = _read_index(cube)
@@ -93,7 +92,7 @@ def _position(axis: str, value: Any, choices: list[Any]) -> int:
         return choices.index(value)
     for position, choice in enumerate(choices):
         if isinstance(choice, str):
-            if isinstance(value, str) and value.lower() == choice.lower():
+            if str(value).lower() == choice.lower():
                 return position
         elif isinstance(value, Real) and isclose(value, choice):
             return position

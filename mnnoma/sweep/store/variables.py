@@ -1,33 +1,40 @@
 """The variables of a cube, declared once. Records, cubes and reports are built from this table.
 
-A new output of the schemes is one more line here, with the function that reads it from a Result.
-Make it a float: finished work that is older than the output then shows NaN.
+A new output of each trial is one more entry here, with the function that computes it. Make it a
+float: finished work that is older than the output then shows NaN.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from mnnoma.allocation.result import Result
+import mnnoma  # its names load on first use
+
+FORMAT_VERSION = 2
+READABLE_FORMATS = (1, 2)
 
 
 @dataclass(frozen=True)
 class Variable:
     dims: tuple[str, ...]
-    """ "*" stands for the sweep's axes."""
+    """Among them, "*" stands for the sweep's axes."""
     dtype: type
     units: str
     long_name: str
-    of_result: "Callable[[Result], Any] | None" = None
-    """Its value in a scheme's result, if it is an output of the schemes."""
+    compute: Callable[[Any], Any] | None = None
+    """Its value in a trial: from a scheme's Result, or without that dimension from the Scenario.
+    A variable without this function comes from the plan and the draws."""
+
+    @property
+    def by_scheme(self) -> bool:
+        return "scheme" in self.dims
 
     @property
     def blank(self) -> Any:
         """What stands where it has no value."""
-        return np.nan if self.dtype is float else self.dtype()
+        return np.nan if self.dtype is float else "" if self.dtype is object else 0
 
 
 _TRIAL = ("*", "trial")
@@ -55,10 +62,25 @@ VARIABLES = {
     "iterations": Variable(_RESULT, int, "1", "Solver iterations", lambda r: r.iterations),
     "fft_size": Variable(_USER, float, "1", "FFT size"),
     "rate_floor": Variable(_USER, float, "bit/s/Hz", "Minimum rate"),
-    "sum_capacity": Variable(_TRIAL, float, "bit/s/Hz", "Single-numerology sum capacity"),
+    "weight": Variable(
+        _USER,
+        float,
+        "1",
+        "Weight in the fair rate",
+        lambda s: s.alive * np.asarray(s.settings.rate_weight),
+    ),
+    "service": Variable(_USER, object, "1", "Service"),
+    "sum_capacity": Variable(
+        _TRIAL,
+        float,
+        "bit/s/Hz",
+        "Single-numerology sum capacity",
+        lambda s: mnnoma.sum_capacity(s),
+    ),
+    "bandwidth_mhz": Variable(("*",), float, "MHz", "Band in use"),
 }
 
 
 def outputs() -> dict[str, Variable]:
-    """The variables that a scheme's result gives."""
-    return {name: variable for name, variable in VARIABLES.items() if variable.of_result}
+    """The variables that the workers compute, and records hold."""
+    return {name: variable for name, variable in VARIABLES.items() if variable.compute}

@@ -1,0 +1,96 @@
+"""What a config is refused for that only its points, or all of them together, can show."""
+
+from collections.abc import Iterable
+from math import prod
+
+from mnnoma.errors import InputError
+from mnnoma.model.band import check_band
+from mnnoma.model.channel_settings import refuse_unused
+from mnnoma.model.limits import check_motion, check_size
+from mnnoma.sweep.planning.axes import MAX_POINTS
+from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.points import PointSettings
+
+MAX_RATES = 100_000_000
+
+
+def check_point_count(config: Config) -> None:
+    count = sum(prod(map(len, axes.values())) for axes in config.sweeps.values())
+    if count > MAX_POINTS:
+        raise InputError(
+            f"sweeps: found {count:,} points, and the limit is {MAX_POINTS:,}; "
+            "list fewer values, or split the grid over several configs"
+        )
+
+
+def check_cube_size(config: Config, grids: list[list[PointSettings]]) -> None:
+    places = sum(len(grid) * max(point.system.users for point in grid) for grid in grids)
+    rates = places * config.trials * len(config.schemes)
+    if rates > MAX_RATES:
+        raise InputError(
+            f"sweeps: points x users x trials x schemes make {rates:,} rates "
+            f"({rates * 16 / 1e9:,.1f} GB of cubes), and the limit is {MAX_RATES:,}; "
+            "lower trials, or split the grid over several configs"
+        )
+
+
+def refuse_idle_settings(points: list[PointSettings]) -> None:
+    """Refuse a key that acts at none of a config's points."""
+    spreads: dict[str, bool] = {}
+    for point in points:
+        for group in point.groups:
+            if getattr((point.system.services or {}).get(group.name), "delay_spread_ns", None):
+                acts = "delay_spread_ns" in group.channel.in_effect()
+                spreads[group.name] = spreads.get(group.name, False) or acts
+    for name in (name for name, acts in spreads.items() if not acts):
+        raise InputError(
+            f"system.services.{name}.delay_spread_ns: has no effect without one of the models "
+            "TDL-A to TDL-E; set that, or remove delay_spread_ns"
+        )
+    refuse_unused(group.channel for point in points for group in point.groups)
+    moving = any(group.doppler_hz for point in points for group in point.groups)
+    if not moving and any(point.system.csi_age_ms for point in points):
+        raise InputError(
+            "system.csi_age_ms: has no effect while nobody moves; set speed_kmh, or remove it"
+        )
+
+
+def check_point(point: PointSettings, lineup: list[int]) -> None:
+    """Raise now what a Scenario of this point would. `lineup` has one group a user."""
+    sizes = point.system.sizes
+    try:
+        check_size([sizes[group] for group in lineup])
+    except InputError as error:
+        key = "services" if point.system.services else "fft_sizes"
+        raise InputError(f"system.users and system.{key}: {error}") from None
+    _check_band(point, [sizes[group] for group in set(lineup)])
+    _check_motion(point, set(lineup))
+
+
+def _check_band(point: PointSettings, sizes_with_users: list[int]) -> None:
+    used, largest = point.used_subcarriers, max(point.system.sizes)
+    try:
+        check_band([largest, *sizes_with_users], used, point.system.block_size)
+    except InputError as error:
+        raise InputError(f"{point.where}: {error}") from None
+    if used and used % (wider := largest // max(sizes_with_users)):
+        raise InputError(
+            f"{point.where}: no user has the narrowest spacing, and used_subcarriers = {used} is "
+            f"no whole number of the subcarriers in use; choose a multiple of {wider}"
+        )
+
+
+def _check_motion(point: PointSettings, groups_with_users: Iterable[int]) -> None:
+    for group in point.groups:
+        if (group.doppler_hz or group.max_offset_hz) and not point.system.isi:
+            raise InputError(
+                f"{point.where}: {'speed_kmh' if group.doppler_hz else 'max_offset_hz'} needs "
+                "isi: true, since it acts through the interference within a numerology, which "
+                "isi: false leaves out"
+            )
+    for group in (point.groups[place] for place in sorted(groups_with_users)):
+        try:
+            check_motion(group.doppler_hz, group.max_offset_hz, group.spacing_khz * 1e3)
+        except InputError as error:
+            who = f"service {group.name}" if point.system.services else f"FFT size {group.fft_size}"
+            raise InputError(f"{point.where}: {who}: {error}") from None
