@@ -27,7 +27,7 @@ _MOST_USER_LABELS = 24
 def allocation(scenario: Scenario, result: "Result", *, ax: Axes | None = None) -> Axes:
     """Who sends where and with what power: a row a user, first decoded on top.
 
-    A box is one resource block, or one subcarrier without blocks. Grey lies outside the band.
+    A box is one resource block, or one subcarrier without blocks. The empty edges are hatched.
     """
     checked_power(scenario, result.power)
     boxes, levels = [], []
@@ -45,7 +45,9 @@ def allocation(scenario: Scenario, result: "Result", *, ax: Axes | None = None) 
     with drawing_on(ax) as ax:
         # Dark is strong, and the palest shade still shows on white and in grey.
         cells = PolyCollection(boxes, array=levels, cmap="viridis_r", clim=(shown, highest))
-        cells.set(linewidth=0.2, edgecolor="white" if scenario.settings.block_size > 1 else "face")
+        cells.set(linewidth=0.2, edgecolor="face")
+        if (size := scenario.settings.block_size) > 1:  # joints too thin to pale narrow blocks
+            cells.set(linewidth=min(0.4, 20 * size / scenario.fft_sizes.max()), edgecolor="white")
         ax.add_collection(cells)
         extend = "min" if lowest < shown else "neither"
         ax.figure.colorbar(cells, ax=ax, extend=extend, label="Power over mean budget (dB)")
@@ -132,5 +134,5 @@ def _frequency_axis(ax: Axes, scenario: Scenario) -> None:
         spacing = narrowest[1] - narrowest[0]
         edges = (band.lowest - 0.5 + np.array([0, band.used])) * spacing
         for edge, limit in zip(edges, limits, strict=True):
-            ax.axvspan(edge, limit, color="0.93", lw=0, zorder=0)
+            ax.axvspan(edge, limit, fill=False, hatch="////", edgecolor="0.8", lw=0, zorder=0)
             ax.axvline(edge, color="0.3", ls="--", lw=0.6)
