@@ -1,9 +1,9 @@
-# How much of the gain over OMA survives imperfect cancellation, on a realistic receiver?
+# How much of the gain over OMA survives imperfect cancellation?
 #   mnnoma run examples/imperfect_sic/config.yaml --cores 2
 
 trials: 20
 output: results/imperfect_sic
-schemes: [joint, two_stage, oma]
+schemes: [joint, two_stage, bwp, oma]
 
 system:
   users: 6

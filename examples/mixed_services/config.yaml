@@ -1,4 +1,4 @@
-# Three services share a cell. What does power control cost in sum rate, and buy in fairness?
+# What does power control in a cell cost in sum rate, and buy in fairness?
 #   mnnoma run examples/mixed_services/config.yaml --cores 2
 
 trials: 20

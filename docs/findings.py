@@ -1,0 +1,200 @@
+"""Run the experiments of findings.md, draw its figures and print its paired intervals.
+
+`make findings` does all of them. Finished work is reused, so a second call only draws and prints.
+"""
+
+import argparse
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+import yaml
+from matplotlib.axes import Axes
+
+import mnnoma
+from mnnoma import plot, stats
+
+ROOT = Path(__file__).parents[1]
+Cubes = dict[str, xr.Dataset]
+
+
+def show(title: str, table: xr.Dataset) -> None:
+    """Print estimates with their 95% intervals, a line for each cell."""
+    print(f"\n{title}")
+    dims = table.estimate.dims
+    for index in np.ndindex(table.estimate.shape):
+        cell = table.isel(dict(zip(dims, index, strict=True)))
+        place = "".join(f"{dim} {cell[dim].item()}, " for dim in dims)
+        lost = f" ({cell.left_out:d} left out)" if cell.left_out else ""
+        interval = f"{cell.estimate:.3f} [{cell.low:.3f}, {cell.high:.3f}]"
+        print(f"  {place}{cell.trials:d} trials{lost}: {interval}")
+
+
+def show_leads(cube: xr.Dataset, variable: str, *pairs: tuple[Any, Any], **along: str) -> None:
+    for ours, theirs in pairs:
+        lead = stats.difference(cube, ours, theirs, variable, **along)
+        show(f"{variable}: {' '.join([*along.values(), str(ours)])} minus {theirs}", lead)
+
+
+def show_changes(cube: xr.Dataset, variable: str, axis: str) -> None:
+    """The paired change from the axis's first value to each of the others."""
+    first, *others = cube[axis].values.tolist()
+    show_leads(cube, variable, *((value, first) for value in others), along=axis)
+
+
+def paper(cubes: Cubes) -> Axes:
+    """Do the paper's claims hold? report.html in its output folder has the verdict on each."""
+    for cube in cubes.values():
+        pairs = [("two_stage", "iwf_greedy"), ("two_stage", "oma"), ("iwf_greedy", "oma")]
+        show_leads(cube, "spectral_efficiency", *pairs)
+        show_leads(cube, "fairness", pairs[0])
+        show("floor_met of two_stage", stats.mean(cube, "floor_met").sel(scheme="two_stage"))
+    with plot.style():
+        figure, panels = plt.subplots(2, 2, figsize=(7.16, 4.2), sharex="col", sharey="row")
+        for column, cube in zip(panels.T, cubes.values(), strict=True):
+            for ax, draw in zip(column, (plot.spectral_efficiency, plot.floor_met), strict=True):
+                draw(cube, ax=ax).get_legend().remove()
+                ax.label_outer()
+        entries = panels[0, 0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
+    return panels[0, 0]
+
+
+def joint(cubes: Cubes) -> Axes:
+    """What does a joint search gain over the paper's scheme, in the paper's system?"""
+    cube = cubes["snr"]
+    for variable in ("spectral_efficiency", "fairness"):
+        show(variable, stats.mean(cube, variable))
+        show_leads(cube, variable, ("joint", "two_stage"), ("joint_fair", "two_stage"))
+    show("floor_met", stats.mean(cube, "floor_met"))
+    return plot.spectral_efficiency(cube)
+
+
+def against_5g(cubes: Cubes) -> Axes:
+    """Does NOMA beat windowed bandwidth parts?"""
+    cube = cubes["windows"]
+    show("fair_rate", stats.fair_rate(cube))
+    show_leads(cube, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"), ("bwp", "oma"))
+    show_changes(cube, "fair_rate", "window_fraction")
+    # Each side may choose its waveform, so plain NOMA meets windowed parts too.
+    crossed = cube.rate.sel(window_fraction=xr.where(cube.scheme == "bwp", 1, 0))
+    crossed = cube.sel(window_fraction=0, drop=True).assign(
+        rate=crossed.drop_vars("window_fraction")
+    )
+    print("\nNOMA without windows against bwp with them:")
+    show_leads(crossed, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"))
+    return plot.facets(plot.fair_rate, cube, x="snr_db")[0]
+
+
+def price_of_fairness(cubes: Cubes) -> Axes:
+    """What does fairness cost?"""
+    cube = cubes["alpha"]
+    for variable in ("spectral_efficiency", "fairness"):
+        show(variable, stats.mean(cube, variable))
+        show_changes(cube.sel(scheme=["joint"]), variable, "fairness_alpha")
+    return plot.facets(plot.tradeoff, cube)[0]
+
+
+def when_mixing_pays(cubes: Cubes) -> Axes:
+    """When does mixing pay?"""
+    cube = cubes["mixing"]
+    show("fair_rate", stats.fair_rate(cube))
+    singles = [case for case in cube.case.values.tolist() if case != "mixed"]
+    show_leads(cube, "fair_rate", *(("mixed", case) for case in singles))
+    return plot.facets(plot.fair_rate, cube, hue="case")[0]
+
+
+def stale_channels(cubes: Cubes) -> Axes:
+    """What survives stale channels?"""
+    cube = cubes["age"]
+    show("fair_rate", stats.fair_rate(cube))
+    show_changes(cube, "fair_rate", "csi_age_ms")
+    show_leads(cube, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"), ("bwp", "oma"))
+    return plot.fair_rate(cube)
+
+
+def imperfect_sic(cubes: Cubes) -> Axes:
+    """What survives imperfect SIC?"""
+    cube = cubes["residual"]
+    show("spectral_efficiency", stats.mean(cube))
+    pairs = [("joint", "bwp"), ("two_stage", "bwp"), ("two_stage", "oma")]
+    show_leads(cube, "spectral_efficiency", *pairs)
+    show("floor_met", stats.mean(cube, "floor_met"))
+    return plot.spectral_efficiency(cube)
+
+
+def nr_20mhz(cubes: Cubes) -> Axes:
+    """What survives a real 20 MHz carrier?"""
+    cube = cubes["carrier"]
+    cube = cube.assign(total_mbps=cube.spectral_efficiency * cube.bandwidth_mhz)
+    for variable in ("total_mbps", "fair_rate"):
+        show(variable, stats.mean(cube, variable))
+        show_leads(cube, variable, ("joint_fair", "bwp"), ("two_stage", "bwp"))
+    show("Mbit/s of a user", stats.rate_by_service(cube, "Mbit/s"))
+    show("outage", stats.outage_by_service(cube))
+    return plot.rate_by_service(cube, "Mbit/s")
+
+
+class Finding(NamedTuple):
+    answer: Callable[[Cubes], Axes]
+    """Prints the intervals and draws the figure."""
+    config: dict[str, Any]
+
+
+def _config(path: str, **changes: Any) -> dict[str, Any]:
+    return yaml.safe_load((ROOT / path).read_text(encoding="utf-8")) | changes
+
+
+_JOINT = {
+    "trials": 30,
+    "output": "results/joint",
+    "schemes": ["joint", "joint_fair", "two_stage", "iwf_greedy", "oma"],
+    "sweeps": {"snr": _config("config.yaml")["sweeps"]["snr"]},
+}
+_EXAMPLES = [
+    against_5g,
+    price_of_fairness,
+    when_mixing_pays,
+    stale_channels,
+    imperfect_sic,
+    nr_20mhz,
+]
+FINDINGS = {
+    "paper": Finding(paper, _config("config.yaml", trials=200, output="results/paper")),
+    "joint": Finding(joint, _config("config.yaml", **_JOINT)),
+    **{f.__name__: Finding(f, _config(f"examples/{f.__name__}/config.yaml")) for f in _EXAMPLES},
+}
+
+
+def answer(name: str, cubes: Cubes, folder: Path) -> None:
+    """Print one finding's intervals, and save its figure as <name>.png."""
+    print(f"\n== {name}: {FINDINGS[name].answer.__doc__}")
+    figure = FINDINGS[name].answer(cubes).get_figure(root=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    with plot.style():
+        figure.savefig(folder / f"{name}.png", dpi=200)
+    plt.close(figure)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(FINDINGS)}; by default all")
+    parser.add_argument("--cores", default="all")
+    parser.add_argument("--trials", type=int, help="in place of each experiment's own number")
+    parser.add_argument("--figures", type=Path, default=ROOT / "docs" / "figures", metavar="FOLDER")
+    args = parser.parse_args(argv)
+    if unknown := set(args.names) - set(FINDINGS):
+        parser.error(f"no finding {min(unknown)!r}; choose from {', '.join(FINDINGS)}")
+    plt.switch_backend("agg")
+    cores = os.cpu_count() if args.cores == "all" else int(args.cores)
+    for name in args.names or FINDINGS:
+        config = FINDINGS[name].config | ({"trials": args.trials} if args.trials else {})
+        answer(name, mnnoma.run(config, cores=cores), args.figures)
+
+
+if __name__ == "__main__":
+    main()
