@@ -34,7 +34,7 @@ def of_samples(source: str, samples: Samples) -> list[str]:
             "parts. If they are, call that axis `part` in `axes`."
         ]
     # Snapshots of a moving user are smooth too, but their taps die away.
-    undecaying = count > 1 and (profile := profile_along(values, 2)).min() > profile.max() / 4
+    undecaying = count > 1 and not dies_away(values, 2)
     return [
         f"{source}: the taps do not die away, and its {values.shape[axis]} {name}s run smoothly "
         f"as a frequency response does. If they are one, {as_response}."
@@ -117,6 +117,12 @@ def is_response(values: np.ndarray, axis: int) -> bool:
     profile = profile_along(values, axis)
     spread = evenness(profile) > 0.35 and _weakest_quarter(profile[profile > 0]) > 0.03
     return spread and (profile > 0).sum() >= _LONG_AXIS and smoothness(values, axis) > 0.7
+
+
+def dies_away(values: np.ndarray, axis: int) -> bool:
+    """Whether the last third of an axis holds little of the energy, as with taps."""
+    profile = profile_along(values, axis)
+    return bool(profile[2 * profile.size // 3 :].sum() < 0.2)
 
 
 def looks_like_parts(values: np.ndarray, axis: int) -> bool:

@@ -104,10 +104,11 @@ def _delays(
     if not (found := found or companions.delays_of(name, variables)):
         return None
     delays = checked(path, found[0], variables).read().real.astype(float)
-    largest = delays[np.isfinite(delays)].max(initial=0)
+    positive = delays[np.isfinite(delays) & (delays > 0)]
     unit, guess = found[0].rpartition("_")[2].lower(), ""
-    if unit not in SECONDS:  # a channel of a millisecond would be 300 km long
-        unit, guess = "ns" if largest > 20 else "us" if largest > 1e-3 else "s", _BY_SIZE
+    if unit not in SECONDS:  # Sionna gives paths without gain delays of about a second
+        seconds = positive.size == 0 or np.quantile(positive, 0.25) < 1e-4
+        unit, guess = "s" if seconds else "ns" if positive.max() > 20 else "us", _BY_SIZE
     step = companions.even_step(delays)
     if step and not {"delay_variable", "axes"} & set(proposal.options):
         rate_hz = float(f"{1 / (step * SECONDS[unit]):.7g}")
@@ -167,14 +168,16 @@ def _axes(
 def _axis_of_samples(
     values: np.ndarray, free: list[int], holds: str | None, matlab: bool
 ) -> tuple[int, str]:
-    """Taps have their energy on few entries, and a response runs smoothly over many."""
-    evenness = {axis: doubts.evenness(doubts.profile_along(values, axis)) for axis in free}
+    """Taps die away and a response runs smoothly, but so do far users and snapshots in time."""
     smooth = [axis for axis in free if doubts.is_response(values, axis)]
-    if holds == "subcarrier" or (holds is None and smooth and min(evenness.values()) > 0.5):
-        return max(smooth or free, key=values.shape.__getitem__), "subcarrier"
+    dying = [axis for axis in free if values.shape[axis] > 3 and doubts.dies_away(values, axis)]
     usual = free[0] if matlab else free[-1]
-    uneven = min(free, key=evenness.__getitem__)
-    return (uneven if evenness[uneven] < 0.8 * evenness[usual] else usual), "tap"
+    snapshots = len(free) > 2 and usual in dying
+    if holds == "subcarrier" or (holds is None and smooth and not snapshots):
+        return max(smooth or free, key=values.shape.__getitem__), "subcarrier"
+    return (
+        usual if usual in dying or not dying else max(dying, key=values.shape.__getitem__)
+    ), "tap"
 
 
 def _axis_of_paths(gains: np.ndarray, delays: np.ndarray, free: list[int]) -> int:

@@ -27,6 +27,7 @@ from tests.channel_files.files import (
 
 GAINS = eva_gains(5, 3)
 DELAY_S = EVA_DELAY_S * np.linspace(0.5, 1, 15).reshape(5, 3, 1)
+PATH_LOSS = 10 ** -np.random.default_rng(0).uniform(3, 6, (5, 3, 1))
 
 
 @pytest.fixture
@@ -69,6 +70,14 @@ def test_the_proposal_reads_each_case(inspect, name):
             {"axes": "tap,trial,user", "file_sample_rate_hz": 2e7},
         ),
         ({"h": response(GAINS, DELAY_S, subcarriers(512))}, {"axes": "trial,user,subcarrier"}),
+        (
+            {"h": response(GAINS * PATH_LOSS, DELAY_S, subcarriers(512))},
+            {"axes": "trial,user,subcarrier", "normalize": "user"},
+        ),
+        (
+            {"a": GAINS * (EVA_DELAY_S < 1e-6), "tau": np.where(EVA_DELAY_S < 1e-6, DELAY_S, 1)},
+            {"axes": "trial,user,path", "delay_unit": None},
+        ),
         ({"h_im": GAINS.imag, "h_re": GAINS.real}, {"variable": "h_re,h_im"}),
         (
             {"a": GAINS.reshape(5, 1, 1, 3, 1, 9, 1) * np.ones((4, 1, 1, 1, 14)),
@@ -85,7 +94,7 @@ def test_the_proposal_reads_each_case(inspect, name):
 )  # fmt: skip
 def test_proposals_for_other_files(inspect, npz, arrays, expected):
     text, options, guesses = inspect(npz(**arrays))
-    assert options.items() >= expected.items()
+    assert {key: options.get(key) for key in expected} == expected
     assert "axes" in guesses
     assert all(f"{name:20} {np.shape(values)}" in text for name, values in arrays.items())
 
