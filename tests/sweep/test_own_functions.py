@@ -99,16 +99,23 @@ def test_a_change_to_anything_that_it_refers_to_is_seen(old, new):
     assert before.key != after.key
 
 
-def test_another_process_finds_the_same_key(tmp_path):
+def test_a_script_finds_the_same_key_each_time_and_sends_its_own_modules(tmp_path):
+    (tmp_path / "colorsys.py").write_text("FACTOR = 3")  # the name of one of Python's own
     (tmp_path / "script.py").write_text(
-        CELL + "from mnnoma.sweep.planning.fingerprint import Fingerprint\n"
-        "print(Fingerprint(mine).digest)"
+        CELL + "import colorsys\n"
+        "def f(s): return colorsys.FACTOR * mine(s)[0][0]\n"
+        "from mnnoma.sweep.planning import config, methods\n"
+        "found = methods.plan_methods(config.Config(schemes=[f]), None)[0]\n"
+        "print(found.key, found.pickled)"
     )
-    command = [sys.executable, tmp_path / "script.py"]
-    digests = {
-        subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"
-    }
-    assert len(digests) == 1
+    (key, pickled), (again, _) = (
+        subprocess.check_output(
+            [sys.executable, tmp_path / "script.py"], env=os.environ | {"PYTHONHASHSEED": seed}
+        ).split()
+        for seed in "12"
+    )
+    assert key == again
+    assert unpack_function(pickled)(mnnoma.Scenario([[1]], [4])) == 3
 
 
 @pytest.mark.parametrize(

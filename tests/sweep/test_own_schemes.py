@@ -8,7 +8,7 @@ import pytest
 
 import mnnoma
 from mnnoma.allocation.names import REVISIONS
-from mnnoma.sweep.planning.own_schemes import built_ins_in_sources
+from mnnoma.sweep.planning.built_ins_used import behind_sources
 from tests.sweep.in_process import cube, plan_run, sweep
 
 SCHEME = """\
@@ -88,12 +88,17 @@ def test_mistakes_in_the_file_are_found_before_any_job(folder, text, message):
         ("import mnnoma  # to allocate\nmnnoma.gains(s)", set()),
         ("from mnnoma import allocate\nallocate(s, scheme='oma')", {"oma"}),
         ("mnnoma.optimise_power(s, mnnoma.allocate(s, 'oma').power)", {"oma", "two_stage"}),
+        ("def waterfill(): ...\nallocation = self.allocate(waterfill())", set()),
+        ("import mnnoma as m\nm.waterfill(g, 1), m.allocate(s, 'joint')", {"stage1", "joint"}),
+        ("from mnnoma import allocate as go\nhelper.go(s, 'oma')", {"oma"}),
+        ("from mnnoma import *", set(REVISIONS)),
+        ("import_module('mnnoma')", set(REVISIONS)),
         ("mnnoma.allocate(s, name)", set(REVISIONS)),
-        ("from mnnoma import allocate as go", set(REVISIONS)),
+        ("from mnnoma import allocate as go\nmap(go, a, b)", set(REVISIONS)),
         ("getattr(mnnoma, 'allocate')", set(REVISIONS)),
-        ("from mnnoma.allocation.schemes import oma", set(REVISIONS)),
-        ("import mnnoma.allocation.schemes.oma as theirs", set(REVISIONS)),
+        ("from mnnoma.allocation.schemes import oma\noma.f()", set(REVISIONS)),
+        ("import mnnoma.allocation.schemes.oma as theirs\ntheirs.f()", set(REVISIONS)),
     ],
 )
 def test_the_built_in_schemes_that_a_file_may_call(text, behind):
-    assert built_ins_in_sources([text]) == behind
+    assert behind_sources(["import mnnoma", text]) == behind

@@ -98,6 +98,12 @@ def test_the_old_cube_comes_back_from_the_old_work(folder):
     assert (new.weight == 1).all()
     assert json.loads(new.numerics_source) == ["unknown"]
     assert not (folder / "results" / "earlier").exists()
+    before, now = (
+        mnnoma.replay(output / "snr.zarr", trial=1, snr_db=20)
+        for output in (RELEASED / "output", folder / "results")
+    )
+    np.testing.assert_allclose(now.taps, before.taps, rtol=1e-12)
+    assert now.settings == before.settings
 
 
 def test_new_work_joins_the_old_in_its_files(folder):

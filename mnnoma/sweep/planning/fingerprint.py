@@ -9,10 +9,12 @@ that the function reads, there is no fingerprint: doubt costs time, and a stale 
 import dis
 import hashlib
 import sys
+import sysconfig
 from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from inspect import CO_VARARGS, CO_VARKEYWORDS
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -118,7 +120,7 @@ class Fingerprint:
             return False
         if getattr(sys.modules.get(home), name, None) is not value:
             return False
-        if is_installed(home):
+        if _is_installed(home):
             return True
         self.packages.add(home.partition(".")[0])
         return False
@@ -126,9 +128,9 @@ class Fingerprint:
     def _add_module(self, name: str, module: ModuleType | None = None) -> None:
         package = name.partition(".")[0]
         self.names.update(name.split("."))
-        if package in _LIBRARIES:
+        if package in _LIBRARIES and _is_installed(name):
             self._note(name, _version(package))
-        elif module is not None and not is_installed(name):
+        elif module is not None and not _is_installed(name):
             self.packages.add(package)
             self._add({key: item for key, item in vars(module).items() if key[:2] != "__"})
         else:
@@ -167,13 +169,16 @@ class Fingerprint:
             self._cannot_tell(f"an object of type `{type(value).__name__}`")
 
 
-def is_installed(module: str) -> bool:
+def _is_installed(module: str) -> bool:
     """Whether a module is mnnoma's, Python's or an installed package's, and not the user's own."""
     package = module.partition(".")[0]
-    file = getattr(sys.modules.get(package), "__file__", None) or ""
-    if package == "mnnoma" or {"site-packages", "dist-packages"} & set(file.split("/")):
-        return package != "__main__"
-    return package in sys.stdlib_module_names
+    if package in ("__main__", "mnnoma"):
+        return package == "mnnoma"
+    if (file := getattr(sys.modules.get(package), "__file__", None)) is None:
+        return package in _LIBRARIES or package in sys.stdlib_module_names
+    path = Path(file)
+    in_packages = bool({"site-packages", "dist-packages"} & set(path.parts))
+    return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
 @cache

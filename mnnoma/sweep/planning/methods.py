@@ -6,11 +6,12 @@ from typing import Any
 from uuid import uuid4
 
 from mnnoma.allocation.names import OPTIMISING
+from mnnoma.sweep.planning.built_ins_used import behind_names, behind_sources
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.fingerprint import Fingerprint
 from mnnoma.sweep.planning.keys import digest, raised_revisions
 from mnnoma.sweep.planning.own_functions import function_name, pack_function
-from mnnoma.sweep.planning.own_schemes import built_ins_behind, built_ins_in_sources, read_sources
+from mnnoma.sweep.planning.own_schemes import read_sources
 from mnnoma.sweep.planning.plan import CAPACITY, Method
 
 
@@ -37,7 +38,7 @@ def _built_in(scheme: str, solver: str) -> Method:
 def _from_file(scheme: str, folder: Path) -> Method:
     sources = read_sources(scheme, folder)
     texts = {module: source.text for module, source in sources.items()}
-    key = digest(scheme, texts, *raised_revisions(built_ins_in_sources(texts.values())))
+    key = digest(scheme, texts, *raised_revisions(behind_sources(texts.values())))
     return Method(scheme, key, sources=sources)
 
 
@@ -51,5 +52,6 @@ def _from_function(function: Callable[..., Any]) -> Method:
             f'and arrays, or put it in a file and list it as "my_module:{name}".'
         )
         return Method(name, digest(uuid4().hex), pickled=pickled, warning=warning)
-    key = digest(name, found.digest, *raised_revisions(built_ins_behind(found.names)))
+    used = behind_names(found.names if "mnnoma" in found.names else ())
+    key = digest(name, found.digest, *raised_revisions(used))
     return Method(name, key, pickled=pickled)

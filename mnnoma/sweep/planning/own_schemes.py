@@ -6,27 +6,17 @@ and a worker needs no access to the file.
 
 import ast
 import builtins
-import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from symtable import symtable
 from types import ModuleType
 from typing import Any
 
-from mnnoma.allocation.names import SCHEME_NAMES
 from mnnoma.channel_files.text import decode_text
 from mnnoma.errors import InputError
 from mnnoma.model.validation import nearest
-
-# The public solvers, each with the built-in method whose revision rises when its values change.
-_REVISED_WITH = {
-    "optimise_power": "two_stage",
-    "power_control": "two_stage",
-    "waterfill": "stage1",
-    "sum_capacity": "sum_capacity",
-}
 
 
 @dataclass(frozen=True)
@@ -68,41 +58,6 @@ def _collect(file: Path, sources: dict[str, Source]) -> None:
     for name in imported:
         if name not in sources and (beside := file.parent / f"{name}.py").is_file():
             _collect(beside, sources)
-
-
-def built_ins_behind(names: Iterable[str]) -> set[str]:
-    """The built-in methods on whose values a scheme may depend, if its code uses these names."""
-    names = set(names)
-    if names & {"allocate", "allocation"}:
-        return {*SCHEME_NAMES, *_REVISED_WITH.values()}
-    return {method for name, method in _REVISED_WITH.items() if name in names}
-
-
-def built_ins_in_sources(texts: Iterable[str]) -> set[str]:
-    """The same for modules. A call of `allocate` that spells out its scheme counts for that one."""
-    methods: set[str] = set()
-    names: set[str] = set()
-    nodes = [node for text in texts for node in ast.walk(ast.parse(text))]
-    explained = set()
-    for node in nodes:  # a call comes before the name that it calls
-        if isinstance(node, ast.Call) and _name(node.func) == "allocate":
-            given = [*node.args[1:2], *(k.value for k in node.keywords if k.arg == "scheme")]
-            if given and (scheme := getattr(given[0], "value", None)) in SCHEME_NAMES:
-                methods.add(scheme)
-                explained.add(node.func)
-        elif node not in explained:
-            names.update(_name(node).split("."))
-    return methods | built_ins_behind(names)
-
-
-def _name(node: ast.AST) -> str:
-    """The name, dotted or not, by which a node may reach a function."""
-    match node:
-        case ast.Name(id=name) | ast.Attribute(attr=name) | ast.ImportFrom(module=str(name)):
-            return name
-        case ast.alias(name=name, asname=str()) | ast.Constant(value=str(name)):
-            return name if re.fullmatch(r"[\w.]+", name) else ""
-    return ""
 
 
 def load_scheme(scheme: str, sources: dict[str, Source], key: str) -> Callable[..., Any]:
