@@ -1,6 +1,7 @@
 # Channels from a list of paths, as a ray tracer would give it.
-#   python examples/own_channels/make_paths.py
-#   mnnoma run examples/own_channels/config.yaml --cores 2
+#   python make_paths.py
+#   mnnoma inspect paths.csv
+#   mnnoma run config.yaml --cores 2
 
 trials: 20          # at most as many as the file holds
 output: results/own_channels

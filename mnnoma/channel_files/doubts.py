@@ -16,7 +16,7 @@ def of_samples(source: str, samples: Samples) -> list[str]:
     values = samples.values
     count = values.shape[2]
     if samples.axis == "subcarrier":
-        return _of_response(source, values)
+        return _of_response(source, values) if count > 2 else []
     as_response = "call that axis `subcarrier` in `axes` and set `file_spacing_khz`"
     if is_response(values, axis=2):
         return [
@@ -150,7 +150,7 @@ def are_tiny(delay_s: np.ndarray) -> bool:
 
 
 def look_like_degrees(phase: np.ndarray) -> bool:
-    return bool(np.nanmax(np.abs(phase)) > 4 * np.pi)
+    return bool((np.abs(phase) > 4 * np.pi).any())
 
 
 def profile_along(values: np.ndarray, axis: int) -> np.ndarray:

@@ -63,7 +63,7 @@ def propose_for_arrays(path: Path, variables: dict[str, Variable], proposal: Pro
     implied = given.axes or given.file_spacing_khz or given.file_sample_rate_hz
     if given.delay_variable or not implied or value_axis(given) == "path":
         delays = _delays(path, names[0], variables, proposal)
-    if given.axes is None and values.any():
+    if given.axes is None and values.ndim and values.any():
         implied = implied or "file_sample_rate_hz" in proposal.options
         holds = value_axis(given) if implied else None
         _axes(found, values, delays, holds, len(names) == 1, proposal)

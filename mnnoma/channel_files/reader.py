@@ -17,6 +17,7 @@ from mnnoma.channel_files.path_list import PathList
 from mnnoma.channel_files.sampling import Sampler
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import FileOptions
+from mnnoma.model.tap_fit import energy_in_band
 from mnnoma.model.validation import Number, Whole
 
 PLAUSIBLE_ENERGY_DB = 30  # further from 0 dB, a run asks for `normalize`
@@ -177,7 +178,7 @@ def load(
     if scope == "paths":
         links, removed = _with_unit_power(path, links)
     taps, fitted = Sampler(str(path), options, sample_rate_hz, bandwidth_hz, doubts).taps(links)
-    energy = _energy(taps, bandwidth_hz / sample_rate_hz if fitted else 1)
+    energy = energy_in_band(taps, bandwidth_hz / sample_rate_hz if fitted else 1)
     stored_db = _mean_db(energy * removed, links.users)
     energy_db = _mean_db(_normalize(taps, energy, links.users, scope), links.users)
     return ChannelFile(path, taps, links.users, energy_db, stored_db, tuple(doubts))
@@ -224,14 +225,6 @@ def _with_unit_power(path: Path, links: Paths | Samples) -> tuple[Paths, np.ndar
 
 def _mean_db(energy: np.ndarray, users: np.ndarray) -> float:
     return 10 * math.log10(energy.sum() / users.sum()) if energy.any() else -math.inf
-
-
-def _energy(taps: np.ndarray, band: float) -> np.ndarray:
-    """Each channel's mean power gain (trial, user) on this central share of the sample rate."""
-    if band >= 1:
-        return np.vecdot(taps, taps).real
-    tap = np.arange(taps.shape[2])
-    return np.vecdot(taps, taps @ np.sinc(band * (tap - tap[:, None]))).real
 
 
 def _normalize(taps: np.ndarray, energy: np.ndarray, users: np.ndarray, scope: str) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.limits import MAX_TAPS
-from mnnoma.model.tap_fit import path_pulses
+from mnnoma.model.tap_fit import energy_in_band, path_pulses
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,13 @@ def profile(
         key, delay_ns = "delay_spread_ns", delay_ns * spread_ns
     power = 10 ** ((power_db - power_db.max()) / 10)
     tap = nearest_taps(delay_ns * 1e-9, sample_rate_hz, f"channel.{key}")
+    power /= power.sum()
     pulses = None
     if channel.is_fitted(sample_rate_hz):
         band = (bandwidth_hz or sample_rate_hz) / sample_rate_hz
         pulses = path_pulses(delay_ns * 1e-9 * sample_rate_hz, band, f"channel.{key}")
-    return Profile(tap, power / power.sum(), line_of_sight > 0, pulses)
+        pulses /= np.sqrt(power @ energy_in_band(pulses, band))  # the band's edges lose some
+    return Profile(tap, power, line_of_sight > 0, pulses)
 
 
 def nearest_taps(delay_s: np.ndarray, sample_rate_hz: float, source: str) -> np.ndarray:

@@ -22,7 +22,7 @@ _TAIL = 16  # the most taps after the last path
 _EXACT_BAND = 0.8
 # Smaller weights let the gain overshoot there.
 _EDGE_WEIGHT, _UNUSED_WEIGHT = 1e-3, 1e-4
-_NEGLIGIBLE_ERRORS = 1e-5, 1e-4  # of the response's energy: beside an exact fit, and any other
+_NEGLIGIBLE_ERROR = 1e-5  # of the response's energy
 _SPARE_TAPS = 2
 
 
@@ -50,6 +50,9 @@ class TapFit:
         self._weight = np.where(
             used, np.where(distance <= _EXACT_BAND, 1, _EDGE_WEIGHT), _UNUSED_WEIGHT
         )
+        # A longer tail would only follow the edges, so much of their error is let pass.
+        edges = self._weight[self._weight < 1].sum() / self._weight.sum()
+        self._tolerance = _NEGLIGIBLE_ERROR + edges / 5
         self._factor = cholesky(toeplitz(self._correlate(self._weight)), lower=True)
 
     def __call__(self, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,8 +71,7 @@ class TapFit:
         # Generalised cross-validation: taps that only follow a measurement's noise gain nothing.
         taps = np.arange(self.length)
         score = missed / (1 - taps / self.period) ** 2
-        best = score.min(axis=1, keepdims=True)
-        enough = score <= 1.05 * best + np.clip(best, *_NEGLIGIBLE_ERRORS)
+        enough = score <= 1.05 * score.min(axis=1, keepdims=True) + self._tolerance
         last = np.minimum(enough.argmax(axis=1) + _SPARE_TAPS, self.length - 1)
         coefficients[taps > last[:, None]] = 0
         fitted = solve_triangular(self._factor, coefficients.T, lower=True, trans="C").T
@@ -129,6 +131,14 @@ def check_length(span: float, source: object) -> None:
             f"{MAX_TAPS}; check the unit of the delays or of the file's sample rate, or shorten "
             "the channel"
         )
+
+
+def energy_in_band(taps: np.ndarray, band: float) -> np.ndarray:
+    """The mean power gain of taps (..., tap) on this central share of the sample rate."""
+    if band >= 1:
+        return np.vecdot(taps, taps).real
+    tap = np.arange(taps.shape[-1])
+    return np.vecdot(taps, taps @ np.sinc(band * (tap - tap[:, None]))).real
 
 
 def without_empty_end(taps: np.ndarray) -> np.ndarray:

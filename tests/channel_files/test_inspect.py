@@ -130,6 +130,11 @@ def test_the_listing_comes_before_an_error(capsys):
     assert "c/coeff" in capsys.readouterr().out
 
 
+def test_a_single_number_is_refused(npy):
+    with pytest.raises(InputError, match="does not fit"):
+        inspect_command([str(npy(1j))])
+
+
 def test_the_picture_and_a_name_that_yaml_would_misread(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(CASES / "response.npy", "a: #1.npy")

@@ -152,6 +152,11 @@ def test_the_limit_and_the_ban_on_pickles_hold_for_every_variable(npz, monkeypat
         ({}, {"variable": "tau", "delay_variable": "a"}, "complex, not delays"),
         ({}, {"users_per_trial": 2}, "2 trials already"),
         ({}, {"axes": "_,user,path", "users_per_trial": 5}, "4 links, not 5"),
+        (
+            {"a": GAINS[..., :1]},
+            {"delay_variable": None, "file_spacing_khz": 15},
+            r"covers 0.015 MHz",
+        ),
         ({"b": GAINS[0]}, {"variable": "a,b"}, "need one shape"),
         ({"a": GAINS[None, 0, ..., None]}, {}, "fits in several ways"),
         ({"tau": DELAY_S.T}, {}, r"delays' shape \(3, 4, 2\) does not fit"),

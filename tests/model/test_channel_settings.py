@@ -7,7 +7,9 @@ from mnnoma.model.settings import LinkSettings
 
 def test_loose_spelling_means_the_same():
     loose = {"model": "CUSTOM", "delays_ns": "1e2", "powers_db": 0, "axes": ["Tap", "user"]}
+    loose |= {"delay_unit": "µs", "gain_unit": "dB"}
     clean = {"model": "custom", "delays_ns": [100], "powers_db": [0], "axes": "tap,user"}
+    clean |= {"delay_unit": "us", "gain_unit": "db"}
     assert ChannelSettings.checked(loose) == ChannelSettings.checked(clean)
 
 
@@ -23,6 +25,8 @@ def test_no_key_clashes_with_the_system():
         ({"delay_spread_ns": 0}, "channel.delay_spread_ns"),
         ({"power_control": True}, "channel.power_control"),
         ({"axes": "trial,trial,tap"}, "channel.axes"),
+        ({"axes": "user,tap,path"}, "channel.axes: should hold one of"),
+        ({"delay_unit": "km"}, "channel.delay_unit"),
         ({"delays_ns": [0, -5]}, "channel.delays_ns.1"),
         ({"powers_db": [float("nan")]}, "channel.powers_db.0"),
         ({"model": "file"}, "channel.path"),
@@ -43,6 +47,7 @@ def test_bad_settings_name_their_key(keys, message):
         ({"delays_ns": [0]}, {"model": "custom"}),
         ({"path": "taps.npy"}, {"model": "file"}),
         ({"normalize": "trial"}, {"model": "file"}),
+        ({"users_per_trial": 6}, {"model": "file"}),
         ({"shadowing_db": 8}, {"cell_radius_m": 100}),
     ],
 )
@@ -52,3 +57,17 @@ def test_a_key_must_act_at_some_point(idle, remedy):
         refuse_unused([point, ChannelSettings(model="TDL-A30", **idle)])
     refuse_unused([point, ChannelSettings(**idle, **remedy)])
     assert point.in_effect() == ChannelSettings().in_effect()
+
+
+def test_which_taps_are_fitted():
+    def fitted(**keys):
+        return ChannelSettings(**keys).is_fitted(7.68e6)
+
+    assert fitted(exact_delays=True)
+    assert fitted(model="file", file_spacing_khz=15)
+    assert fitted(model="file", file_sample_rate_hz=20e6)
+    assert not fitted(model="file", file_sample_rate_hz=7.68e6)
+    assert not fitted(file_spacing_khz=15)
+    assert not fitted(model="flat", exact_delays=True)
+    with pytest.raises(InputError, match="exact_delays: True has no effect"):
+        refuse_unused([ChannelSettings(model="flat", exact_delays=True)])

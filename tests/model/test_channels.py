@@ -99,3 +99,31 @@ def test_halfway_delays_all_go_to_the_later_sample():
 def test_too_long_a_channel_is_refused(keys, named):
     with pytest.raises(InputError, match=f"channel.{named}: .* limit is 4096"):
         profile(ChannelSettings(**keys), 7.68e6)
+
+
+@pytest.mark.parametrize("band", [1, 0.6])
+@pytest.mark.parametrize("model", ["EPA", "EVA", "ETU", "TDL-C300"])
+def test_exact_delays_give_the_response_of_the_same_paths(model, band):
+    delay_s = np.array([float(row["delay"]) for row in ROWS if row["model"] == model]) * 1e-9
+    apart = profile(ChannelSettings(model=model), 1e9 if delay_s.max() < 4e-6 else 8e8)
+    exact = profile(ChannelSettings(model=model, exact_delays=True), 7.68e6, band * 7.68e6)
+    frequency_hz = np.linspace(-0.5, 0.5, 301) * min(band, 0.8) * 7.68e6
+    late_s = (np.arange(exact.length) - 3) / 7.68e6
+    true, found = [], []
+    for seed in range(20):
+        gains = apart.draw(np.random.default_rng(seed))[apart.tap]  # each path has its own tap
+        true.append(gains @ np.exp(-2j * np.pi * np.outer(delay_s, frequency_hz)))
+        taps = exact.draw(np.random.default_rng(seed))
+        found.append(taps @ np.exp(-2j * np.pi * np.outer(late_s, frequency_hz)))
+    scale = np.linalg.norm(found) / np.linalg.norm(true)
+    error = np.mean(abs(np.array(found) / scale - true) ** 2)
+    print(
+        f"{model}, {band=}: error {10 * np.log10(error):.1f} dB, scale {20 * np.log10(scale):.2f} dB"
+    )
+    assert error < 1e-4
+    assert 20 * np.log10(scale) == pytest.approx(0, abs=0.4 if band == 1 else 0.02)
+
+    in_use = np.fft.fft(exact.pulses, 2000)[:, abs(np.fft.fftfreq(2000)) <= band / 2]
+    assert exact.power @ np.mean(abs(in_use) ** 2, axis=1) == pytest.approx(1, abs=1e-3)
+    tail = exact.pulses[:, late_s > delay_s.max() + 3 / 7.68e6]
+    assert exact.power @ np.sum(abs(tail) ** 2, axis=1) < 1e-3  # an inverse FFT leaves about 1e-2
