@@ -1,24 +1,23 @@
-"""The channels in a file of arrays: which variables they are in, and what those hold."""
+"""The channels in a file of arrays, as taps, responses or paths."""
 
 from pathlib import Path
 
 import numpy as np
 
-from mnnoma.channel_files import companions, doubts
+from mnnoma.channel_files import doubts, unused
 from mnnoma.channel_files.axes import (
     Roles,
     arranged,
-    labels_of,
     roles_of,
     roles_of_delays,
     value_axis,
 )
+from mnnoma.channel_files.choice import checked, find, gain_names
 from mnnoma.channel_files.containers import open_variables
-from mnnoma.channel_files.links import SECONDS, Paths, Samples, check_values, from_polar
+from mnnoma.channel_files.links import SECONDS, Paths, Samples, from_polar
 from mnnoma.channel_files.variable import Variable
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import FileOptions
-from mnnoma.model.validation import nearest
 
 _ONLY_FOR = {
     "file_sample_rate_hz": "tap",
@@ -50,7 +49,7 @@ def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths 
         parts = [p for one in stored for p in np.moveaxis(arranged(one, roles, holds), 3, 0)]
         gain = _joined(source, parts, options, warnings)
         if len(parts) == 1 and not parts[0].imag.any():
-            warnings += _of_unused_part(source, names[0], variables, stored[0], roles)
+            warnings += unused.of_part(source, names[0], variables, stored[0], roles)
         if holds == "path":
             delay = _delays(path, variables, options, found[0].shape, roles)
             return _paths(source, gain, delay, options, warnings)
@@ -60,67 +59,10 @@ def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths 
         samples = Samples(holds, gain)
         suspected = doubts.of_samples(source, samples)
         if holds == "tap":
-            suspected = suspected or _of_labels(source, found[0], roles)
-            suspected += _of_unused_delays(source, names[0], variables, roles, options)
+            suspected = suspected or unused.of_labels(source, found[0], roles)
+            suspected += unused.of_delays(source, names[0], variables, roles, options)
         warnings += suspected
         return samples
-
-
-def checked(path: Path, name: str, variables: dict[str, Variable]) -> Variable:
-    """The variable, if it is numbers that fit in memory."""
-    found, source = variables[name], f"{path}, variable {name!r}" if name else str(path)
-    if not found.numeric:
-        raise InputError(
-            f"{source}: it holds {found.kind}, not numbers; save plain numeric arrays, in MATLAB "
-            "by joining the parts with cat (objects are never unpickled)"
-        )
-    check_values(source, found.shape)
-    return found
-
-
-def candidates(variables: dict[str, Variable]) -> list[str]:
-    """The arrays that may be the channels: not scalars and vectors, such as a sample rate."""
-    arrays = [
-        name
-        for name, found in variables.items()
-        if found.numeric and (len(found.shape) > 2 or sum(n > 1 for n in found.shape) == 2)
-    ]
-    return [name for name in arrays if not variables[name].secondary] or arrays or list(variables)
-
-
-def find(path: Path, wanted: str, variables: dict[str, Variable], key: str) -> str:
-    """The file's name for the variable that option `key` asks for."""
-    if "" in variables:
-        raise InputError(
-            f"{path}: it holds one array without a name; remove `{key}`, or save the arrays "
-            "together as .npz or .mat"
-        )
-    for name in (wanted.strip("/"), wanted.strip(" /").replace(".", "/")):
-        if name in variables:
-            return name
-    if fields := [name for name in variables if name.startswith(wanted.strip("/") + "/")]:
-        raise InputError(f"{path}: {wanted!r} is no array; set `{key}` to one of {fields[:20]}")
-    raise InputError(f"{path}: no variable {wanted!r}; {nearest(wanted, variables)}")
-
-
-def gain_names(path: Path, variables: dict[str, Variable], options: FileOptions) -> list[str]:
-    """The variable with the gains, or the two with their parts."""
-    if not variables:
-        raise InputError(f"{path}: it holds no array; save the taps as (trial, user, tap)")
-    if options.variable is not None:
-        whole = options.variable.strip("/") in variables
-        wanted = [options.variable] if whole else options.variable.split(",", 1)
-        return [find(path, name, variables, "variable") for name in wanted]
-    others = dict(variables)
-    if options.delay_variable and len(others) > 1:
-        del others[find(path, options.delay_variable, variables, "delay_variable")]
-    if len(names := candidates(others)) > 1:
-        listed = ", ".join(f"{name!r} {variables[name].shape}" for name in names[:20])
-        raise InputError(
-            f"{path}: ambiguous which array holds the channels: {listed}; set `variable`, and "
-            "`delay_variable` if one holds delays. `mnnoma inspect` proposes the options"
-        )
-    return names
 
 
 def _check_options(path: Path, options: FileOptions, holds: str) -> None:
@@ -212,57 +154,3 @@ def _check_not_zero(source: str, gain: np.ndarray, holds: str) -> None:
         raise InputError(
             f"{source}: every {holds} is zero; check `variable` and how it was written"
         )
-
-
-def _of_unused_part(
-    source: str, name: str, variables: dict[str, Variable], stored: np.ndarray, roles: Roles
-) -> list[str]:
-    start = f"{source}: the values are all real"
-    if pair := companions.parts_of(name, variables):
-        return [
-            f"{start}, and {pair[pair[0] == name]!r} lies unused beside them. If they are the real "
-            f"and the imaginary part, set `variable: {','.join(pair)}`."
-        ]
-    if phases := companions.phases_of(name, variables):
-        return [
-            f"{start}, and {phases!r} lies unused beside them. If it holds their phases, set "
-            f"`variable: {name},{phases}` and `phase_unit`."
-        ]
-    return [
-        f"{start}, and an axis of length 2 is not used. If it holds the real and the imaginary "
-        "part, call it `part` in `axes`."
-        for axis, role in enumerate(roles)
-        if isinstance(role, int) and doubts.looks_like_parts(stored, axis)
-    ][:1]
-
-
-def _of_labels(source: str, found: Variable, roles: Roles) -> list[str]:
-    return [
-        f"{source}: the file calls the axis of the taps {label}. If it is a frequency response, "
-        "call that axis `subcarrier` in `axes` and set `file_spacing_khz`."
-        for label, role in zip(labels_of(found), roles, strict=False)
-        if role == "tap" and label in ("subcarrier", "frequency", "freq")
-    ]
-
-
-def _of_unused_delays(
-    source: str, name: str, variables: dict[str, Variable], roles: Roles, options: FileOptions
-) -> list[str]:
-    if "tap" not in roles:
-        return []
-    taps = variables[name].shape[roles.index("tap")]
-    for other in companions.delays_of(name, variables):
-        found = variables[other]
-        if taps not in found.shape:
-            continue
-        if companions.even_step(found.read()) is None:
-            mend = f"call that axis `path` in `axes` and set `delay_variable: {other}`"
-        elif options.file_sample_rate_hz is None:
-            mend = "set `file_sample_rate_hz` to the inverse of their even steps"
-        else:
-            continue
-        return [
-            f"{source}: it is read as taps a sample apart, and {other!r} lies unused beside it. "
-            f"If that holds their delays, {mend}."
-        ]
-    return []

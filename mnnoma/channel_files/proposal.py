@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mnnoma.channel_files import companions, doubts
-from mnnoma.channel_files.arrays import candidates, checked, find, gain_names
 from mnnoma.channel_files.axes import labels_of, long_axes, matching_axes, value_axis
+from mnnoma.channel_files.choice import candidates, checked, find, gain_names
 from mnnoma.channel_files.links import SECONDS
 from mnnoma.channel_files.variable import Variable
 from mnnoma.model.channel_settings import AXES, VALUE_AXES, FileOptions

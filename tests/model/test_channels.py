@@ -117,9 +117,7 @@ def test_exact_delays_give_the_response_of_the_same_paths(model, band):
         found.append(taps @ np.exp(-2j * np.pi * np.outer(late_s, frequency_hz)))
     scale = np.linalg.norm(found) / np.linalg.norm(true)
     error = np.mean(abs(np.array(found) / scale - true) ** 2)
-    print(
-        f"{model}, {band=}: error {10 * np.log10(error):.1f} dB, scale {20 * np.log10(scale):.2f} dB"
-    )
+    print(f"{model}, {band=}: error {error:.1e}, scale {20 * np.log10(scale):.2f} dB")
     assert error < 1e-4
     assert 20 * np.log10(scale) == pytest.approx(0, abs=0.4 if band == 1 else 0.02)
 
