@@ -54,7 +54,7 @@ def _values(schema):
     # Pydantic writes a bound under its own name where a validator comes before it.
     aliases = dict(zip(("ge", "gt", "le", "lt"), _BOUNDS.values(), strict=True))
     bounds = [
-        f"{sign} {schema[key]:,.10g}" for key, sign in (_BOUNDS | aliases).items() if key in schema
+        f"{sign} {schema[key]:,.15g}" for key, sign in (_BOUNDS | aliases).items() if key in schema
     ]
     return " ".join([_TYPES.get(schema["type"], schema["type"]), ", ".join(bounds)]).strip()
 

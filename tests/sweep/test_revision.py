@@ -5,7 +5,7 @@ import json
 import pytest
 
 from mnnoma.allocation.names import REVISIONS
-from mnnoma.sweep.store.variables import outputs
+from mnnoma.sweep.store.variables import VARIABLES
 from tests.sweep.stored_results import ADVICE, FILE, changes, compute, revisions, store
 
 
@@ -23,13 +23,15 @@ def test_the_numerics_are_those_of_their_revision(results):
     }, outdated
 
 
-@pytest.mark.parametrize("variable", outputs())
-def test_halving_any_output_is_noticed(results, variable):
+@pytest.mark.parametrize("variable", [name for name in VARIABLES if name != "service"])
+def test_halving_any_variable_is_noticed(results, variable):
+    name = "two_stage" if VARIABLES[variable].by_scheme else "model"
+    name = variable if variable in REVISIONS else name
     halved = {
         key: [value and value / 2 for value in values] if key.endswith(f" {variable}") else values
-        for key, values in results["two_stage"].items()
+        for key, values in results[name].items()
     }
-    assert list(changes(results, results | {"two_stage": halved})) == ["two_stage"]
+    assert list(changes(results, results | {name: halved})) == [name]
 
 
 def test_changed_numbers_are_stored_only_under_a_new_revision_of_their_scheme(

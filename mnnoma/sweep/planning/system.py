@@ -89,7 +89,7 @@ class SystemSettings(LinkSettings):
     """The users' speed in km/h, which gives their Doppler. Needs `isi`."""
     carrier_ghz: Number = Field(3.5, gt=0, le=1e6)
     """The carrier frequency in GHz, which scales the Doppler."""
-    max_offset_hz: Number = Field(0.0, ge=0, le=1e12)
+    max_offset_hz: Number = Field(0.0, ge=0, le=1e9)
     """Each user's frequency offset is uniform within ± this, anew in each trial. Needs `isi`."""
     csi_age_ms: Number = Field(0.0, ge=0, le=1e9)
     """The schemes see the channels of moving users as they were this long ago, in ms."""
