@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mnnoma.channel_files.digest import content_digest
-from mnnoma.channel_files.reader import ChannelFile, load
+from mnnoma.channel_files.reader import PLAUSIBLE_ENERGY_DB, ChannelFile, load
 from mnnoma.errors import InputError
 from mnnoma.model import tap_fit
 from mnnoma.model.cell import draw_amplitude
@@ -22,7 +22,6 @@ from mnnoma.sweep.planning.keys import hashed_settings
 from mnnoma.sweep.planning.plan import Draw
 
 _FADING, _PLACE, _GROUP, _OFFSET, _ANGLE, _ERROR = range(6)
-_PLAUSIBLE_ENERGY_DB = 30
 
 
 def draw_trials(draw: Draw, seed: int, trials: Sequence[int]) -> dict[str, np.ndarray]:
@@ -137,7 +136,7 @@ def check_channel(
         return ()
     file = _file(channel, sample_rate_hz, bandwidth_hz)
     file.check_holds(range(trials), users)
-    if channel.normalize == "auto" and abs(file.energy_db) > _PLAUSIBLE_ENERGY_DB:
+    if channel.normalize == "auto" and abs(file.energy_db) > PLAUSIBLE_ENERGY_DB:
         raise InputError(
             f"channel.normalize: the mean energy in {channel.path} is {file.energy_db:.0f} dB, "
             "but snr_db assumes 0 dB; choose user, trial or file, or none to keep it"
