@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mnnoma.allocation.names import REVISIONS, SCHEME_NAMES
+from mnnoma.model import tap_fit
 from mnnoma.sweep.planning.keys import MODEL_REVISION
 from tests.sweep.in_process import cube, sweep
 
@@ -38,7 +39,8 @@ CASES = {
     "line of sight": {"model": "TDL-D", "delay_spread_ns": 300},
     "cell": {"cell_radius_m": 100, "shadowing_db": 2, "power_control": 0.8},
     "file": {"model": "file", "path": "paths.csv"},
-    "exact delays": {"exact_delays": True, "used_subcarriers": 12},
+    # A revision of the fit is in the hash of the draws that use it, so it makes this a new case.
+    f"exact delays, fit {tap_fit.REVISION}": {"exact_delays": True, "used_subcarriers": 12},
     "fair": {"fairness_alpha": 2, "case": {"weighted": {"rate_weight": [1, 3]}}},
     "windows": {"isi": True, "cp_fraction": 0.25, "window_fraction": 1},
     "moving": {"isi": True, "speed_kmh": 5000, "max_offset_hz": 10_000},
