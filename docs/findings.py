@@ -101,11 +101,11 @@ def price_of_fairness(cubes: Cubes) -> Axes:
 
 def when_mixing_pays(cubes: Cubes) -> Axes:
     """When does mixing pay?"""
-    cube = cubes["mixing"]
-    show("fair_rate", stats.fair_rate(cube))
-    singles = [case for case in cube.case.values.tolist() if case != "mixed"]
-    show_leads(cube, "fair_rate", *(("mixed", case) for case in singles))
-    return plot.facets(plot.fair_rate, cube, hue="case")[0]
+    for cube in cubes.values():
+        show("fair_rate", stats.fair_rate(cube))
+        singles = [case for case in cube.case.values.tolist() if case != "mixed"]
+        show_leads(cube, "fair_rate", *(("mixed", case) for case in singles))
+    return plot.facets(plot.fair_rate, cubes["mixing"], hue="case")[0]
 
 
 def stale_channels(cubes: Cubes) -> Axes:

@@ -9,6 +9,7 @@ system:
   users: 6
   snr_db: 20
   isi: true             # count the interference of paths later than the prefix
+  window_fraction: 1    # windows, which bandwidth parts rely on
   count_prefix: true    # charge the prefix's overhead to every rate
 
 channel:

@@ -22,8 +22,12 @@ system:
 sweeps:
   mixing:
     train.speed_kmh: [0, 120, 250, 500]
-    case:               # the same users on the same channels in each
+    case: &cases        # the same users on the same channels in each
       all 15 kHz: {train.spacing_khz: 15}
       all 30 kHz: {still.spacing_khz: 30, train.spacing_khz: 30}
       all 60 kHz: {still.spacing_khz: 60}
       mixed: {}
+  windowed:             # windows curb the leakage between numerologies, and use up the prefix
+    train.speed_kmh: [0, 500]
+    case: *cases
+    window_fraction: [1]

@@ -94,12 +94,13 @@ def fill(
     figure.set_figwidth(COLUMN_INCHES if columns == 1 else PAGE_INCHES)
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     _draw_panels(panels, draw, cube, points, options)
-    panel_inches = 2.4 if count == 1 else 1.7 + 0.13 * len(points[0])
+    panel_inches = 2.4 if count == 1 else (1.9 if rows < 3 else 1.7) + 0.13 * len(points[0])
     figure.set_figheight(rows * panel_inches + _shared_legend(panels))
     filled = [ax for ax in panels if np.isfinite(ax.dataLim.intervaly).all()] or panels
     limits = np.array([ax.get_ylim() for ax in filled])
     for index, ax in enumerate(panels):
-        ax.set_ylim(limits.min(), limits.max())
+        if draw is not sweep_plots.tradeoff:  # whose traces a common scale would flatten
+            ax.set_ylim(limits.min(), limits.max())
         if index % columns:
             ax.set_ylabel("")
     return panels

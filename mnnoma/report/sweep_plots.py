@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from mnnoma.errors import InputError
 from mnnoma.report import estimates
 from mnnoma.report.curves import BARS, curves_of, draw_curves, finish, narrowed
-from mnnoma.report.intervals import distribution_interval
+from mnnoma.report.intervals import Interval, distribution_interval
 from mnnoma.report.reading import Cube, axes_of, open_cube, undo_spread, variable_of
 from mnnoma.report.style import Look, drawing_on
 from mnnoma.report.wording import value_text
@@ -88,12 +89,15 @@ def tradeoff(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> A
     cube = narrowed(cube.sortby("fairness_alpha") if traced else cube, others, hue, room=0)[0]
     jain, efficiency = estimates.mean(cube, "fairness"), estimates.mean(cube)
     with drawing_on(ax) as ax:
-        for at, look in curves_of(cube, hue):
-            x, y = (table.sel(at) for table in (jain, efficiency))
-            _trace(ax, x, y, look)
-        ax.margins(0.08)  # room for the values of alpha
+        lines = [
+            _trace(ax, jain.sel(at), efficiency.sel(at), look) for at, look in curves_of(cube, hue)
+        ]
+        ax.margins(0.12)  # room for the values of alpha
         ax.set(xlabel=_JAIN, ylabel=_EFFICIENCY)
         ax.set_xlim(_within_index(ax.get_xlim()), auto=None)
+        for line in lines:
+            if np.size(line.get_xdata()) > 1:
+                _name_alphas(ax, line, cube["fairness_alpha"].values)
         finish(ax, jain, hue)
     return ax
 
@@ -127,29 +131,30 @@ def _of_service(table: xr.Dataset, service: str | None) -> xr.Dataset:
     return table.sel(service=service)
 
 
-def _trace(ax: Axes, jain: xr.Dataset, efficiency: xr.Dataset, look: Look) -> None:
-    # (coordinate, estimate / low / high, alpha)
-    values = np.array(
-        [
-            [np.ravel(table[key]) for key in ("estimate", "low", "high")]
-            for table in (jain, efficiency)
-        ]
-    )
+def _trace(ax: Axes, jain: xr.Dataset, efficiency: xr.Dataset, look: Look) -> Line2D:
+    """One scheme's line through the values of alpha, or its point if they change nothing."""
+    both = [[np.ravel(table[key]) for key in Interval._fields] for table in (jain, efficiency)]
+    values = np.array(both)  # (coordinate, estimate and limits, alpha)
     moves = not np.allclose(values, values[..., :1], rtol=1e-9, equal_nan=True)
     (x, left, right), (y, low, high) = values if moves else values[..., :1]
     ax.errorbar(x, y, [y - low, high - y], [x - left, right - x], ecolor=look["color"], **BARS)
-    ax.plot(x, y, zorder=3, **(look if moves else look | {"ls": "none"}))
-    if moves:
-        # Only the ends are named: the points between them crowd together as alpha grows.
-        alphas = jain["fairness_alpha"].values
-        text: dict[str, Any] = {
-            "textcoords": "offset points",
-            "fontsize": 7,
-            "color": look["color"],
-        }
-        for end, offset, side in [(0, (3, 4), "left"), (-1, (-3, -9), "right")]:
-            name = rf"$\alpha$ = {value_text(alphas[end])}"
-            ax.annotate(name, (x[end], y[end]), offset, ha=side, **text)
+    return ax.plot(x, y, zorder=3, **(look if moves else look | {"ls": "none"}))[0]
+
+
+def _name_alphas(ax: Axes, line: Line2D, alphas: np.ndarray) -> None:
+    """Name both ends, and those points between them that are not crowded."""
+    points = np.asarray(line.get_xydata())
+    places = ax.transLimits.transform(points)  # from 0 to 1 across the axes
+    named = [0, len(points) - 1]
+    for index in range(1, len(points) - 1):
+        if np.hypot(*(places[named] - places[index]).T).min() > 0.1:
+            named.append(index)
+    text: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "ha": "center"}
+    for index in named:
+        name = ("" if index else r"$\alpha$ = ") + value_text(alphas[index])
+        # The line runs to the right and then down, which leaves room above and then below it.
+        offset = (-4, -10) if index == named[1] else (0, 6)
+        ax.annotate(name, tuple(points[index]), offset, color=line.get_color(), **text)
 
 
 def _distribution(ax: Axes, rate: np.ndarray, look: Look, index: int) -> None:

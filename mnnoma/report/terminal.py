@@ -31,6 +31,7 @@ def results_text(cubes: Sequence[Cube]) -> str:
 def _table(cube: xr.Dataset) -> tuple[list[str], bool]:
     """A column for each value of the main axis that fits, and whether all do."""
     x = main_axis(cube)
+    cube = cube.squeeze([axis for axis in axes_of(cube) if axis != x and cube.sizes[axis] == 1])
     down = [*(axis for axis in axes_of(cube) if axis != x), "scheme"]
     efficiency, jain = (
         variable_of(cube, name).transpose(*down, ..., "trial")

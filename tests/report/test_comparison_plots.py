@@ -80,10 +80,8 @@ def test_the_tradeoff_traces_alpha_and_leaves_other_schemes_a_point():
     means = cube[["fairness", "spectral_efficiency"]].mean("trial").sortby("fairness_alpha")
     np.testing.assert_allclose(joint.get_data(), means.sel(scheme="joint").to_array())
     np.testing.assert_allclose(oma.get_data(), means.sel(scheme="oma").to_array()[:, :1])
-    assert {text.get_text()[-1]: text.xy for text in ax.texts} == {
-        "0": tuple(joint.get_xydata()[0]),
-        "4": tuple(joint.get_xydata()[-1]),
-    }
+    named = {text.get_text()[-1]: list(text.xy) for text in ax.texts}
+    assert named == dict(zip("014", joint.get_xydata().tolist(), strict=True))
     points = curves(plot.tradeoff(cube.sel(fairness_alpha=4), ax=axes())).values()
     assert [len(line.get_xdata()) for line in points] == [1, 1]
 

@@ -8,14 +8,17 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
 
 import mnnoma
 from mnnoma import stats
+from mnnoma.report.export import export
 from mnnoma.report.figures import kinds_of, sweep_figure
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.expand import make_plan
+from tests.report.cubes import save
 from tests.sweep import in_process
 
 ROOT = Path(__file__).parents[2]
@@ -37,7 +40,7 @@ def shrunken(config):
         system["sample_rate_mhz"] = 1.92
     for axes in config["sweeps"].values():
         for axis, values in axes.items():
-            axes[axis] = values if axis == "case" else [values[0], values[-1]]
+            axes[axis] = values if axis == "case" else sorted({values[0], values[-1]})
     return config
 
 
@@ -96,6 +99,17 @@ def test_when_mixing_pays(run):
     assert (loss.sel(case="all 15 kHz") > loss.sel(case="mixed")).all()
     panels = sweep_figure(cube, "fair_rate").axes
     assert [ax.get_legend_handles_labels()[1] for ax in panels] == [cube.case.values.tolist()] * 2
+
+
+def test_a_real_cube_with_services_is_filtered_and_exported(run, tmp_path):
+    cube = run("when_mixing_pays")["mixing"]
+    train = stats.mean(cube.where(cube.service == "train"), "rate").estimate
+    np.testing.assert_allclose(stats.rate_by_service(cube).estimate.sel(service="train"), train)
+    stored = save(cube.drop_encoding(), tmp_path / "a.zarr")
+    for extension in ("csv", "mat", "nc"):
+        export(stored, tmp_path / f"a.{extension}")
+    rows = pd.read_csv(tmp_path / "a.csv").query("service == 'train'")
+    assert rows.rate_mbps.mean() == pytest.approx(1.92 * train.mean())
 
 
 def test_stale_channels(run):
