@@ -89,7 +89,8 @@ def with_units(path: Path, header: Header, line: int, cells: list[str]) -> Heade
         for role, column in header.columns.items()
         if role in _UNITS and column.place < len(cells)
     }
-    if not any(_unit(role, word) for role, word in stated.items()):
+    dashes = not any(map(_title, cells))
+    if not (dashes or any(_unit(role, word) for role, word in stated.items())):
         return None
     columns = dict(header.columns)
     for role, word in stated.items():

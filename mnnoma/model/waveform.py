@@ -5,7 +5,7 @@ This is the check on the rate model, so it reads a scenario's description and ne
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from mnnoma.model.validation import Settings, Whole
 
 _BLOCK_SAMPLES = 2**19  # of all users together: this, and not `symbols`, sets the memory
 _QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
+_ANGLES = np.pi * (np.arange(256) + 0.5) / 256  # to draw from; the other half has the same cosines
 
 
 class Allocation(Protocol):
@@ -59,95 +60,189 @@ def simulate(
     the fraction `sic_residual` of their power. A waveform always suffers from a channel that is
     longer than the prefix, so the rates to compare with are those of `isi=True`.
 
+    The channels are the true `taps`, whatever the scheme knew. With Doppler, each tap turns at the
+    rate of an angle that is drawn anew for every symbol, from its given value at the middle of the
+    samples that a receiver takes. Only the mean over the angles is subtracted.
+
     Args:
         scenario: the channels, numerologies, noise and receiver.
         result: what `allocate` returned for it.
         symbols: how many symbols of the largest FFT size to send. A measured SINR has a relative
             standard error of about 1 / sqrt(symbols).
-        seed: decides the data and the noise.
+        seed: decides the data, the noise and the angles.
     """
     given = _Arguments.checked({"symbols": symbols, "seed": seed})
     _check_fit(scenario, result)
     rng = np.random.default_rng(given.seed)
-    users = [
-        _User(np.asarray(power), taps, int(prefix))
-        for power, taps, prefix in zip(result.power, scenario.taps, scenario.prefixes, strict=True)
-    ]
-    frame = max(user.period for user in users)
-    for user in users:  # fills the channels, so that the first symbol too has predecessors
-        user.send(frame * -(-user.taps.size // frame), rng)
+    senders = [_Sender(scenario, user, power) for user, power in enumerate(result.power)]
+    meters = [_Meter(sender) for sender in senders]
+    numerologies = {sender.numerology for sender in senders}
+    frame = max(numerology.period for numerology in numerologies)
+    for sender in senders:  # fills the channels, so that the first symbol too has predecessors
+        sender.send(frame * -(-sender.taps.size // frame), rng)
 
     remains = np.sqrt(scenario.settings.sic_residual) if result.sic else 1.0
-    step = max(1, _BLOCK_SAMPLES // (frame * len(users)))
+    step = max(1, _BLOCK_SAMPLES // (frame * len(senders)))
     for start in range(0, given.symbols, step):
         samples = frame * min(step, given.symbols - start)
-        sent = [user.send(samples, rng) for user in users]
-        air = np.sqrt(scenario.noise / 2) * rng.standard_normal(2 * samples).view(complex)
-        for _, waveform in sent:
-            air += waveform
-        for index in result.decode_order:
-            data, waveform = sent[index]
-            users[index].receive(air, data, waveform)
-            air -= (1 - remains) * waveform
+        for sender in senders:
+            sender.send(samples, rng)
+        noise = np.sqrt(scenario.noise / 2) * rng.standard_normal(2 * samples).view(complex)
+        # Time counts from the middle of a receiver's samples, so each numerology has its own air.
+        for numerology in sorted(numerologies):
+            air = numerology.taken(noise).copy()
+            means = [sender.through_mean_channel(numerology) for sender in senders]
+            for sender, mean in zip(senders, means, strict=True):
+                air += mean
+                if sender.doppler:
+                    air += sender.spread(numerology, rng)
+            for user in result.decode_order:
+                if senders[user].numerology == numerology:
+                    meters[user].measure(air, means[user])
+                air -= (1 - remains) * means[user]
 
-    sinr = tuple(user.sinr() for user in users)
-    spent = [user.period if scenario.settings.count_prefix else user.size for user in users]
-    return Measurement(
-        sinr, np.array([np.log1p(ratio).sum() for ratio in sinr]) / spent / np.log(2)
-    )
+    sinr = tuple(meter.sinr() for meter in meters)
+    return Measurement(sinr, _rates(scenario, sinr))
 
 
-class _User:
-    """One user's modulator and channel, and the base station's demodulator and meter for it."""
+def _rates(scenario: Scenario, sinr: Sequence[np.ndarray]) -> np.ndarray:
+    settings, largest = scenario.settings, scenario.fft_sizes.max()
+    gap, most_nats = 10 ** (settings.snr_gap_db / 10), (settings.max_bits or np.inf) * np.log(2)
+    nats = np.array([np.minimum(np.log1p(ratio / gap), most_nats).sum() for ratio in sinr])
+    spent = scenario.fft_sizes + scenario.prefixes * settings.count_prefix
+    return nats / spent / np.log(2) * (largest / (settings.used_subcarriers or largest))
 
-    def __init__(self, power: np.ndarray, taps: np.ndarray, prefix: int) -> None:
-        self.size, self.prefix, self.period = power.size, prefix, power.size + prefix
+
+class _Numerology(NamedTuple):
+    """A symbol's parts in samples. A window rises over `ramp` samples, and falls over as many."""
+
+    size: int
+    prefix: int
+    ramp: int
+
+    @property
+    def period(self) -> int:
+        return self.prefix + self.size
+
+    @property
+    def rise(self) -> np.ndarray:
+        return np.sin(np.pi / 2 * (np.arange(self.ramp) + 0.5) / max(self.ramp, 1)) ** 2
+
+    @property
+    def time(self) -> np.ndarray:
+        """Of each sample that a receiver takes, from their middle."""
+        count = self.ramp + self.size
+        return np.arange(count) - (count - 1) / 2
+
+    def taken(self, signal: np.ndarray) -> np.ndarray:
+        """What a receiver takes of each symbol: (symbol, the prefix's last `ramp` and the body)."""
+        return signal.reshape(-1, self.period)[:, self.prefix - self.ramp :]
+
+    def modulate(self, grid: np.ndarray, suffix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The samples of (symbol, subcarrier) after a falling `suffix`, and their own last one."""
+        body = np.fft.ifft(grid, norm="ortho")
+        symbols = np.hstack([body[:, self.size - self.prefix :], body])
+        suffixes = np.vstack([suffix, body[:, : self.ramp] * (1 - self.rise)])
+        symbols[:, : self.ramp] = symbols[:, : self.ramp] * self.rise + suffixes[:-1]
+        return symbols.ravel(), suffixes[-1]
+
+    def demodulate(self, taken: np.ndarray) -> np.ndarray:
+        """(symbol, subcarrier). The window's scale is left out: it is the same for the noise."""
+        body = taken[:, self.ramp :].copy()
+        end = body[:, self.size - self.ramp :]
+        end[:] = end * (1 - self.rise) + taken[:, : self.ramp] * self.rise
+        return np.fft.fft(body, norm="ortho")
+
+
+class _Sender:
+    """One user's modulator and channel. It keeps the latest block of what it sent."""
+
+    def __init__(self, scenario: Scenario, user: int, power: np.ndarray) -> None:
+        prefix = int(scenario.prefixes[user])
+        ramp = int(scenario.settings.window_fraction * prefix / 2 + 1e-9)
+        self.numerology = _Numerology(int(scenario.fft_sizes[user]), prefix, ramp)
         self.active = np.flatnonzero(power)
-        self.amplitude = np.sqrt(power[self.active])
-        self.taps = taps
-        self.echo = np.zeros(taps.size - 1, complex)
+        self.amplitude = np.sqrt(np.asarray(power)[self.active])
+        self.taps = scenario.taps[user]
+        self.doppler = scenario.doppler_hz[user] / scenario.sample_rate_hz  # cycles a sample
+        self.offset = scenario.offset_hz[user] / scenario.sample_rate_hz
+        self.data = np.zeros((0, self.active.size), complex)  # (symbol, active subcarrier)
+        self._stream = np.zeros(self.taps.size - 1, complex)  # the block, after that many before it
+        self._at_rest = np.zeros(0, complex)  # the block through taps that do not turn
+        self._echo = np.zeros(self.taps.size - 1, complex)
+        self._suffix = np.zeros(ramp, complex)
+        self._turns: dict[_Numerology, tuple[np.ndarray, np.ndarray]] = {}
+
+    def send(self, samples: int, rng: np.random.Generator) -> None:
+        symbols = samples // self.numerology.period
+        self.data = _QPSK[rng.integers(4, size=(symbols, self.active.size))]
+        grid = np.zeros((symbols, self.numerology.size), complex)
+        grid[:, self.active] = self.amplitude * self.data
+        stream, self._suffix = self.numerology.modulate(grid, self._suffix)
+        self._stream = np.concatenate([self._stream[self._stream.size - self._echo.size :], stream])
+        arriving = oaconvolve(stream, self.taps)
+        arriving[: self._echo.size] += self._echo
+        self._at_rest, self._echo = arriving[:samples], arriving[samples:].copy()
+
+    def through_mean_channel(self, receiver: _Numerology) -> np.ndarray:
+        """What `receiver` takes of the block, averaged over the angles: all that SIC can cancel."""
+        taken = receiver.taken(self._at_rest)
+        return taken * self._turn(receiver)[0] if self.doppler or self.offset else taken
+
+    def spread(self, receiver: _Numerology, rng: np.random.Generator) -> np.ndarray:
+        """The rest of it, with a new angle for each tap in each of the receiver's symbols."""
+        _, deviation = self._turn(receiver)
+        spread = np.zeros_like(receiver.taken(self._at_rest))
+        for delay in np.flatnonzero(self.taps):
+            late = self._stream[self._echo.size - delay : self._stream.size - delay]
+            angles = rng.integers(_ANGLES.size, size=len(spread))
+            spread += self.taps[delay] * deviation[angles] * receiver.taken(late)
+        return spread
+
+    def _turn(self, receiver: _Numerology) -> tuple[np.ndarray, np.ndarray]:
+        """A tap's factor in time: its mean (sample,), and what each angle adds (angle, sample)."""
+        if receiver not in self._turns:
+            shift = self.offset + self.doppler * np.cos(_ANGLES)
+            turn = np.exp(2j * np.pi * np.outer(shift, receiver.time))
+            self._turns[receiver] = turn.mean(axis=0), turn - turn.mean(axis=0)
+        return self._turns[receiver]
+
+
+class _Meter:
+    """The base station's demodulator for one user, and the sums that give its SINR."""
+
+    def __init__(self, sender: _Sender) -> None:
+        self.sender = sender
         # The sums run over deviations from a first guess at the gain: sums of the values
         # themselves would cancel to rounding errors at a high SINR.
-        self.guess = np.zeros(self.active.size, complex)
-        self.own_sum, self.error_sum = np.zeros((2, self.active.size), complex)
-        self.error_energy = np.zeros(self.active.size)
+        self.guess = np.zeros(sender.active.size, complex)
+        self.own_sum, self.error_sum = np.zeros((2, sender.active.size), complex)
+        self.error_energy = np.zeros(sender.active.size)
         self.count = 0
 
-    def send(self, samples: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """New data (symbol, active subcarrier), and the next samples at the base station."""
-        data = _QPSK[rng.integers(4, size=(samples // self.period, self.active.size))]
-        grid = np.zeros((len(data), self.size), complex)
-        grid[:, self.active] = self.amplitude * data
-        body = np.fft.ifft(grid, norm="ortho")
-        stream = np.hstack([body[:, self.size - self.prefix :], body]).ravel()
-        arriving = oaconvolve(stream, self.taps)
-        arriving[: self.echo.size] += self.echo
-        self.echo = arriving[samples:].copy()
-        return data, arriving[:samples]
-
-    def receive(self, air: np.ndarray, data: np.ndarray, own: np.ndarray) -> None:
+    def measure(self, air: np.ndarray, own: np.ndarray) -> None:
         """Meter one block. The gain comes from `own` alone, as with ideal channel knowledge."""
-        alone, heard = (self._demodulate(signal) * data.conj() for signal in (own, air))
+        sender = self.sender
+        alone, heard = (
+            sender.numerology.demodulate(taken)[:, sender.active] * sender.data.conj()
+            for taken in (own, air)
+        )
         if self.count == 0:
             self.guess = alone.mean(axis=0)
         error = heard - self.guess
         self.own_sum += (alone - self.guess).sum(axis=0)
         self.error_sum += error.sum(axis=0)
         self.error_energy += (error.real**2 + error.imag**2).sum(axis=0)
-        self.count += len(data)
+        self.count += len(heard)
 
     def sinr(self) -> np.ndarray:
         """|gain|^2 over the mean of |received - gain x data|^2, on every subcarrier."""
         shift, mean_error = self.own_sum / self.count, self.error_sum / self.count
         variance = self.error_energy / self.count - np.abs(mean_error) ** 2
         disturbance = variance + np.abs(mean_error - shift) ** 2
-        sinr = np.zeros(self.size)
-        sinr[self.active] = np.abs(self.guess + shift) ** 2 / disturbance
+        sinr = np.zeros(self.sender.numerology.size)
+        sinr[self.sender.active] = np.abs(self.guess + shift) ** 2 / disturbance
         return sinr
-
-    def _demodulate(self, signal: np.ndarray) -> np.ndarray:
-        windows = signal.reshape(-1, self.period)[:, self.prefix :]
-        return np.fft.fft(windows, norm="ortho")[:, self.active]
 
 
 def _check_fit(scenario: Scenario, result: Allocation) -> None:

@@ -71,6 +71,7 @@ def test_unequal_user_counts(read):
 
 SAVED = {
     "spaces, as NumPy writes": "# " + CLEAN.replace(",", "  "),
+    "a row of units without any": CLEAN.replace(HEADER, HEADER + "-,-,-,-,-\n"),
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": GERMAN,
     "quoted decimal commas": "\n".join(f'"{row}"' for row in GERMAN.split()).replace(";", '","'),

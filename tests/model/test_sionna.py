@@ -1,4 +1,4 @@
-"""Columns of the coupling against Sionna's OFDM modulator, time channel and demodulator.
+"""The coupling, at rest and in motion, against Sionna's OFDM modulator, time channel and demodulator.
 
 Optional: it needs `pip install torch==2.13.0 sionna-no-rt==2.2.0`. `pytest -s` prints the errors.
 """
@@ -53,3 +53,31 @@ def test_coupling_matches_sionna(model, isi):
                 errors.append(abs(column - expected).max() / expected.max())
     print(f"{model}, isi={isi}: {len(errors)} columns, worst error {max(errors):.1e} of the peak")
     assert np.max(errors) < 1e-10
+
+
+@pytest.mark.parametrize("speed_kmh", [120, 500])
+def test_the_gain_lost_to_motion_matches_sionnas_tdl_channel(speed_kmh):
+    """One subcarrier goes through 16,000 fading channels, which gives a standard error near 1%."""
+    size, prefix, carrier_hz, speed = 64, 16, 3.5e9, speed_kmh / 3.6
+    rate_hz, first, last = size * 15e3, -6, 7  # the taps that Sionna's sinc filter fills
+    phy.config.seed = 1
+    tdl = phy.channel.tr38901.TDL(
+        "A", 30e-9, carrier_hz, min_speed=speed, max_speed=speed, **DOUBLE
+    )
+    propagate = phy.channel.ApplyTimeChannel(size + prefix, last - first + 1, **DOUBLE)
+    demodulate = phy.ofdm.OFDMDemodulator(size, first, prefix, **DOUBLE)
+    grid = torch.zeros((250, 1, 1, 1, size), dtype=torch.complex128)
+    grid[..., size // 2] = 1
+    sent = phy.ofdm.OFDMModulator(prefix, **DOUBLE)(grid)
+    heard = np.zeros(size)
+    for _ in range(64):
+        paths = tdl(len(grid), size + prefix + last - first, rate_hz)
+        taps = phy.channel.cir_to_time_channel(rate_hz, *paths, first, last)
+        heard += np.sum(abs(demodulate(propagate(sent, taps)).numpy()) ** 2, axis=(0, 1, 2, 3))
+    expected = 1 - heard[size // 2] / heard.sum()
+
+    doppler_hz = speed * carrier_hz / 299_792_458
+    scenario = mnnoma.Scenario([[1]], [size], cp_fraction=0.25, isi=True, doppler_hz=doppler_hz)
+    lost = 1 - mnnoma.gains(scenario)[0][0]
+    print(f"{speed_kmh} km/h: lost {lost:.4g} of the gain, and Sionna {expected:.4g}")
+    assert lost == pytest.approx(expected, rel=0.04)
