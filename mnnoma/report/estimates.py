@@ -30,7 +30,7 @@ from mnnoma.report.wording import value_text
 def mean(
     cube: Cube, variable: str = "spectral_efficiency", *, confidence: float = 0.95
 ) -> xr.Dataset:
-    """The mean over trials: Student's t interval, or Clopper-Pearson's for a boolean variable."""
+    """The mean over trials: Student's t interval, or Clopper-Pearson's for a yes or no."""
     values = quantity_of(open_cube(cube), variable)
     if not is_share(values):
         return _estimate(intervals.mean_interval, _per_trial(values), confidence)

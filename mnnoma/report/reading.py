@@ -76,7 +76,8 @@ def is_share(values: xr.DataArray) -> bool:
     """Whether a variable says yes or no, whatever type a filter has left it with."""
     if values.name in VARIABLES and values.dtype != bool:
         return VARIABLES[str(values.name)].dtype is bool
-    return bool((values.isin([0, 1]) | values.isnull()).all())
+    # A fair rate is 0 throughout where some user always goes without.
+    return values.name != "fair_rate" and bool((values.isin([0, 1]) | values.isnull()).all())
 
 
 def schemes_of(cube: xr.Dataset) -> list[str]:

@@ -39,6 +39,7 @@ def test_padding_and_dead_users_are_left_out_but_starved_ones_count(cube):
     np.testing.assert_allclose(stats.fair_rate(cube, 0).estimate, stats.mean(cube).estimate)
     starved = cube.assign(rate=cube.rate.where(cube.user > 0, 0))
     assert (stats.fair_rate(starved).estimate == 0).all()
+    xr.testing.assert_identical(stats.mean(starved, "fair_rate"), stats.fair_rate(starved))
     dead = starved.assign(weight=cube.weight.where(cube.user > 0, 0))
     xr.testing.assert_allclose(stats.fair_rate(dead), stats.fair_rate(cube.drop_sel(user=0)))
 
