@@ -18,11 +18,13 @@ def cases(name):
     return [{**c, "taps": np.array(c["taps_real"]) + 1j * np.array(c["taps_imag"])} for c in loaded]
 
 
-def eva(trial, users=18, sizes=(512, 256, 128), spacing_khz=15, **settings):
+def eva(trial, users=18, sizes=(512, 256, 128), spacing_khz=15, channel=None, **settings):
     """The scenario that the pipeline solves for this trial of config.yaml."""
     draw = {"seed": 2021, "users": users}
     rate_hz = max(sizes) * spacing_khz * 1e3
-    taps = draw_taps(ChannelSettings(), trials=[trial], sample_rate_hz=rate_hz, **draw)[0]
+    taps = draw_taps(
+        ChannelSettings(**channel or {}), trials=[trial], sample_rate_hz=rate_hz, **draw
+    )[0]
     return mnnoma.Scenario(taps, draw_fft_sizes(sizes, None, trial=trial, **draw), **settings)
 
 

@@ -29,8 +29,8 @@ SCHEMES: dict[str, Callable[[Link, SolverType], Allocation]] = {
     "two_stage": two_stage,
     "iwf_greedy": lambda link, _: iwf_greedy(link),
     "oma": lambda link, _: oma(link),
-    "joint": lambda link, solver: joint(link, solver, [two_stage(link, solver)]),
-    "joint_fair": lambda link, solver: SCHEMES["joint"](link.replace(fairness_alpha=1), solver),
+    "joint": joint,
+    "joint_fair": lambda link, solver: joint(link.with_alpha(1.0), solver),
     "bwp": bwp,
 }
 

@@ -7,6 +7,7 @@ blocks and imperfect knowledge of the channels are behind these questions.
 
 import threading
 from collections.abc import Callable, Hashable
+from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,6 +48,7 @@ class Link:
         usable: Whether a unit can carry anything.
         budgets: The most that the powers of each user's units may sum to.
         weights: In the fair rate: mean 1 over the users who can have a rate, and 0 for the others.
+        alpha: Of the fair rate.
         rate_per_nat: What one nat on one subcarrier adds to each user's rate.
         gap, cap: A subcarrier carries min(ln(1 + SINR / gap), cap) nats.
         limit: U, the most users on a base subcarrier.
@@ -74,6 +76,7 @@ class Link:
         self.weights = scenario.weights * alive
         if alive.any():
             self.weights /= self.weights[alive].mean()
+        self.alpha = self.settings.fairness_alpha
         self.rate_per_nat = rate_per_nat(scenario)
         self.gap, self.cap = gap_and_cap(scenario)
         self.limit, self.order = self.settings.users_per_subcarrier, checked_order(scenario)
@@ -82,7 +85,15 @@ class Link:
     def replace(self, **settings: Any) -> "Link":
         """The link of the same channels under other settings."""
         key = tuple(settings.items())
-        return self.once(key, lambda: Link(self.scenario.replace(**settings)))
+        return self.once(key, lambda: Link(self.scenario.replace(**settings))).with_alpha(
+            self.alpha
+        )
+
+    def with_alpha(self, alpha: float) -> "Link":
+        """The link under another `fairness_alpha`. It shares what `once` keeps."""
+        other = copy(self)
+        other.alpha = alpha
+        return other
 
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Keep a value that several schemes need."""

@@ -1,14 +1,12 @@
 """What a scheme decides, and the result that is computed from it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
-from mnnoma.allocation.link import Link, link_of
-from mnnoma.allocation.names import FLOOR_TOLERANCE  # noqa: F401
-from mnnoma.allocation.power.goal import meets_floor, merit
+from mnnoma.allocation.link import link_of
+from mnnoma.allocation.power.goal import meets_floor
 from mnnoma.errors import SolverError
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.rates import audibility, jain_index, user_rates
@@ -31,23 +29,6 @@ class Allocation:
     iterations: int = 0
     converged: bool = True
     objective: Floats = field(default_factory=lambda: np.empty(0))
-
-
-class Contest:
-    """Keeps the first allocation with the highest merit."""
-
-    def __init__(self, link: Link, entries: Iterable[Allocation]) -> None:
-        self.link, self._merit = link, (False, -1, -np.inf)
-        for entry in entries:
-            self.enter(entry)
-
-    @property
-    def floor_met(self) -> bool:
-        return self._merit[0]
-
-    def enter(self, entry: Allocation) -> None:
-        if (found := merit(self.link, self.link.rates(entry.power, entry.order))) > self._merit:
-            self.best, self._merit = entry, found
 
 
 @dataclass(frozen=True, eq=False)

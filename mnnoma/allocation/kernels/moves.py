@@ -9,7 +9,7 @@ import numpy as np
 
 from mnnoma.allocation.kernels.relaxation import Survey, Users
 from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Floats, Ints, Singles
 from mnnoma.model.jit import helper, kernel
 
 _STRONG = 0.05  # the share of a victim's disturbance from which a tangent misjudges its relief
@@ -35,69 +35,86 @@ def removal_losses(
     power: Floats,
     curved: Floats,
     by_tile: Ints,
+    asked: Ints,
 ) -> Floats:
-    """The loss if each unit falls silent. `by_tile` sorts the listed units that have power.
+    """The loss if each `asked` unit falls silent. `by_tile` sorts the listed ones with power.
 
     The relief to others is exact within the unit's tile, and linear beyond it. Where a user's goal
     is `curved` (0 to 1), a large share of its rate costs more than its weight says.
     """
-    size, gap, top, near, height = (
-        listed.size,
-        receiver.gap,
-        receiver.top,
-        sketch.near,
-        sketch.tile_rows,
-    )
-    signal, disturbance, pain, row, owner = (
-        survey.signal,
-        survey.disturbance,
-        survey.pain,
-        listed.row,
-        seats.user,
-    )
-    position, loss, low, high = seats.position, np.zeros(len(power)), 0, 0
-    per_nat = users.weight * users.rate_per_nat
-    for index, k in enumerate(by_tile):
-        unit, user = listed.units[k], owner[k]
-        tile = sketch.tile[unit]
-        if index == high:
-            low = index
-            while high < len(by_tile) and sketch.tile[listed.units[by_tile[high]]] == tile:
-                high += 1
-        nats = 0.0
+    size, gap, top, near = listed.size, receiver.gap, receiver.top, sketch.near
+    signal, disturbance, pain, row = survey.signal, survey.disturbance, survey.pain, listed.row
+    per_nat, owner, tile_of = users.weight * users.rate_per_nat, seats.user, sketch.tile
+    # The victims: the pairs with power, tile by tile.
+    first_victim = np.zeros(sketch.tiles + 1, np.uint64)
+    victim, victim_row, position = np.empty((3, size * len(by_tile)), np.uint64)
+    strong = np.empty(len(victim))
+    for place in range(len(victim)):
+        k = by_tile[place // size]
+        victim[place] = pair = size * k + place % size
+        victim_row[place], position[place] = row[pair], seats.position[k]
+        strong[place] = _STRONG * disturbance[pair]
+        first_victim[tile_of[listed.units[k]] + 1] = place + 1
+    for tile in range(sketch.tiles):
+        first_victim[tile + 1] = max(first_victim[tile], first_victim[tile + 1])
+
+    loss, arriving = np.zeros(len(power)), np.empty(sketch.tile_rows)
+    for k in asked:
+        unit, user, nats = listed.units[k], owner[k], 0.0
+        tile, turn = tile_of[unit], np.uint64(seats.position[k])
+        first_row, at = (
+            np.uint64((tile + 1) * len(arriving)),
+            np.uint64((3 * unit + 1) * len(arriving)),
+        )
+        for n in range(np.uint64(len(arriving))):
+            arriving[n] = near[at + n] * power[k]
         for pair in range(size * k, size * k + size):
             nats += np.log1p(min(signal[pair] / (gap * disturbance[pair]), top))
+            arriving[np.uint64(row[pair]) - first_row] += signal[pair]
+        relief = survey.harm[k] * power[k]
+        for place in range(first_victim[tile], first_victim[tile + 1]):
+            heard = 1.0 if position[place] <= turn else receiver.residual
+            removed = heard * arriving[victim_row[place] - first_row]
+            if removed > strong[place] and position[place] != turn:
+                pair = victim[place]
+                before = min(signal[pair] / (gap * disturbance[pair]), top)
+                left = max(disturbance[pair] - removed, receiver.noise)
+                after = min(signal[pair] / (gap * left), top)
+                gained = per_nat[owner[np.int64(pair) // size]] * np.log((1 + after) / (1 + before))
+                relief += gained - pain[pair] * removed
         share = min(nats * users.rate_per_nat[user] / max(users.rate[user], 1e-100), 1 - 1e-9)
-        own = (
-            per_nat[user]
-            * nats
-            * (-np.log1p(-share) / share if share > 1e-9 else 1.0) ** curved[user]
-        )
-        relief, at = survey.harm[k] * power[k], (3 * unit - tile) * height
-        for place in range(low, high):
-            victim = by_tile[place]
-            heard = 1.0 if position[victim] <= position[k] else receiver.residual
-            if heard == 0.0 or victim == k:
-                continue
-            for member in range(size):
-                pair = size * victim + member
-                removed = near[at + row[pair]] * power[k]
-                if row[pair] == row[size * k + member]:
-                    removed += signal[size * k + member]
-                removed *= heard
-                if removed > _STRONG * disturbance[pair]:
-                    before = min(signal[pair] / (gap * disturbance[pair]), top)
-                    left = max(disturbance[pair] - removed, receiver.noise)
-                    after = min(signal[pair] / (gap * left), top)
-                    gained = per_nat[owner[victim]] * np.log((1 + after) / (1 + before))
-                    relief += gained - pain[pair] * removed
+        own = per_nat[user] * nats
+        if curved[user] and share > 0.01:
+            own *= (-np.log1p(-share) / share) ** curved[user]
         loss[k] = own - relief - users.price[user] * power[k] * (1 - share)
     return loss
 
 
+@kernel
+def first_to_go(seats: Seats, cheapest: Ints, excess: Ints, spare: Ints, wanted: float) -> Ints:
+    """The first of `cheapest` that relieve `wanted` of the `excess` load on base subcarriers.
+
+    It stops early at a user who has no more units to `spare`, since its losses no longer hold.
+    """
+    going, count = np.empty(len(cheapest), np.int64), 0
+    for k in cheapest:
+        first, relieved = seats.first_counted[k], 0
+        for base in range(first, first + seats.counted[k]):
+            relieved += excess[base % len(excess)] > 0
+        if not relieved:
+            continue
+        if wanted <= 0 or not spare[seats.user[k]]:
+            break
+        for base in range(first, first + seats.counted[k]):
+            excess[base % len(excess)] -= 1
+        spare[seats.user[k]] -= 1
+        going[count], count, wanted = k, count + 1, wanted - relieved
+    return going[:count]
+
+
 @helper
 def _coupling(
-    near: Floats, tiles: int, height: int, unit: int, tile: int, victim_tile: int, row: int
+    near: Singles, tiles: int, height: int, unit: int, tile: int, victim_tile: int, row: int
 ) -> float:
     """What a unit in `tile` leaks on a row of that tile or the next."""
     step = (victim_tile - tile) % tiles
@@ -117,7 +134,7 @@ def offers(
     loss: Floats,
     base_size: int,
     limit: int,
-) -> tuple[Floats, Floats, Ints]:
+) -> tuple[Floats, Floats, Ints, Singles]:
     """For each silent unit: the gain if it takes the place of the cheapest units in its way, its
     best power then, and those units (unit, rival), filled up with -1.
     """
@@ -190,6 +207,8 @@ def offers(
             mean += left[member] / size
         most = min(top / mean, users.budget[user] / (2.0 if users.rate[user] else 1.0))
         best = min(per_nat * size / cost - 1 / mean, most)
+        if users.rate[user] == 0.0:  # any rate is better than none
+            best = max(best, min(0.1 / mean, most))
         if best > 0.0:
             nats = 0.0
             for member in range(size):

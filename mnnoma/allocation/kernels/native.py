@@ -30,8 +30,8 @@ def problem_rates(problem: Problem, power: Floats) -> Floats:
     return rate
 
 
-@kernel
-def run_ahead(
+@helper
+def with_momentum(
     power: Floats, previous: Floats, streak: int, first_unit: Ints, budgets: Floats, least: float
 ) -> Floats:
     """Nesterov's momentum on the logarithms after `streak` good steps, within the budgets."""
@@ -47,6 +47,11 @@ def run_ahead(
         for n in range(len(own)):
             own[n] = max(own[n] * scale, least)
     return ahead
+
+
+@kernel
+def run_ahead(problem: Problem, power: Floats, previous: Floats, streak: int) -> Floats:
+    return with_momentum(power, previous, streak, problem.first_unit, problem.budget, LEAST_POWER)
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mnnoma.allocation.kernels.columns import log_of_product
-from mnnoma.allocation.kernels.native import keenness, run_ahead, spend
+from mnnoma.allocation.kernels.native import keenness, spend, with_momentum
 from mnnoma.allocation.kernels.prices import log_slopes
 from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, harm_done, listen
 from mnnoma.allocation.power.goal import Goal
@@ -160,7 +160,7 @@ def climb(
         ahead = (
             power
             if last
-            else run_ahead(power, previous, streak, listed.first, users.budget, LEAST_POWER)
+            else with_momentum(power, previous, streak, listed.first, users.budget, LEAST_POWER)
         )
         _measure(sketch, receiver, listed, users, ahead, survey)
         if not last:

@@ -22,11 +22,13 @@ class Sketch(NamedTuple):
     """The coupling, relative to the largest gain. Rows run tile by tile, here.
 
     An array over rows has a copy of the last tile before the first, and of the first after the
-    last. Then come the *cells*, each of which stands for one numerology's rows in one tile.
+    last. Then come the *cells*, each of which stands for one numerology's rows in one tile,
+    numerology by numerology.
     """
 
     near: Singles  # (layer, unit, row of the unit's tile and its two neighbours), flat
-    far: Singles  # (layer, user, tile, cell), flat: the mean over the tile's units
+    far: Singles  # (layer, user, tile, cell), flat: the sum over the tile's units
+    share: Floats  # (layer, unit, victim numerology): each unit's part of that sum
     gain: Floats  # (unit, subcarrier of the unit)
     tile: Ints  # (unit,)
     row: Ints  # (unit,): that of its first subcarrier
@@ -34,7 +36,7 @@ class Sketch(NamedTuple):
     spreads: Mask  # (user,)
     tiles: int
     tile_rows: int
-    cells: int
+    cells: int  # of one numerology
     scale: float  # the largest gain
 
 
@@ -51,44 +53,54 @@ class Receiver(NamedTuple):
 def draw_sketch(
     factors: Factors, layout: Layout, sketch: Sketch, windows: Ints, cell_of_row: Ints
 ) -> None:
-    """Fill `near` and `far`. `windows` (tile, place in `near`) holds the link's rows, or -1."""
-    users, units, tiles, width = len(sketch.spreads), len(sketch.tile), *windows.shape
-    rows, near, far, inverse = len(cell_of_row), sketch.near, sketch.far, 1 / sketch.scale
-    column, scratch = np.zeros(rows + 1), np.empty(factors.first_row[1])
-    summed, by_cell, members = np.zeros(rows + 1), np.empty(sketch.cells), np.zeros(sketch.cells)
+    """Fill `near`, `far` and `share`. `windows` (tile, place in `near`) holds link rows, or -1."""
+    layers, units, numerologies = sketch.share.shape
+    (tiles, width), rows, cells = windows.shape, len(cell_of_row), numerologies * sketch.cells
+    near, far, share, first_row = sketch.near, sketch.far, sketch.share, layout.first_row
+    column, scratch = np.zeros(rows + 1), np.empty(factors.first_row[1])  # row -1 stays 0
+    summed, by_cell, members = np.zeros(rows), np.empty(cells), np.full(cells, 1e-100)
     for cell in cell_of_row:
         members[cell] += 1
-    for layer, user in np.ndindex(2, users):
+    inverse, users = 1 / sketch.scale, len(sketch.spreads)
+    for layer, user in np.ndindex(layers, users):
         if not factors.leaks[layer, user].any():
             continue
-        last, count = layout.first_unit[user + 1] - 1, 0
-        for unit in range(layout.first_unit[user], last + 1):
+        first, last = layout.first_unit[user], layout.first_unit[user + 1] - 1
+        for unit in range(first, last + 1):
             unit_column(factors, layout, layer, user, unit, column, scratch)
             tile, at = sketch.tile[unit], (layer * units + unit) * width
             for n in range(width):
-                value = column[windows[tile, n]] * inverse
+                row = windows[tile, n]
+                value, column[row] = column[row] * inverse, 0.0
                 near[np.uint64(at + n)] = value if value > _LEAST_COUPLING else 0.0
             for n in range(rows):
                 summed[n] += column[n]
-            count += 1
+            for numerology in range(numerologies):
+                total = 0.0
+                for n in range(
+                    np.uint64(first_row[numerology]), np.uint64(first_row[numerology + 1])
+                ):
+                    total += column[n]
+                share[layer, unit, numerology] = total
             if unit < last and sketch.tile[unit + 1] == tile:
                 continue
-            for n in range(width):
-                summed[windows[tile, n]] = 0.0
+
+            for numerology in range(numerologies):
+                of_tile = share[layer, first : unit + 1, numerology]
+                of_tile /= of_tile.sum() + 1e-100
             by_cell[:] = 0.0
             for n in range(rows):
-                by_cell[cell_of_row[n]] += summed[n]
+                by_cell[np.uint64(cell_of_row[n])] += summed[n]
                 summed[n] = 0.0
-            at = ((layer * users + user) * tiles + tile) * sketch.cells
-            for cell in range(sketch.cells):
-                value = by_cell[cell] * inverse / (count * max(members[cell], 1.0))
+            first, at = unit + 1, ((layer * users + user) * tiles + tile) * cells
+            for cell in range(cells):
+                value = by_cell[cell] * inverse / members[cell]
                 far[at + cell] = value if value > _LEAST_COUPLING else 0.0
-            count = 0
 
 
 @helper
 def _over_rows(sketch: Sketch) -> Singles:
-    count = (sketch.tiles + 2) * sketch.tile_rows + sketch.cells
+    count = (sketch.tiles + 2) * sketch.tile_rows + sketch.share.shape[2] * sketch.cells
     values = np.zeros(count + LANES, np.float32)
     return values[(64 - np.int64(values.ctypes.data % 64)) // 4 % LANES :]
 
@@ -98,27 +110,31 @@ def _leak(
     sketch: Sketch, layer: int, user: int, listed: Ints, power: Floats, into: Singles
 ) -> None:
     """Add one layer of what one user's units leak."""
-    near, far, tile_of, tiles, height = (
-        sketch.near,
-        sketch.far,
-        sketch.tile,
+    near, far, share, tile_of = sketch.near, sketch.far, sketch.share[layer], sketch.tile
+    tiles, height, cells, numerologies = (
         sketch.tiles,
         sketch.tile_rows,
+        sketch.cells,
+        share.shape[1],
     )
-    first_cell, in_tile = (tiles + 2) * height, 0.0
     first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
-    for k, unit in enumerate(listed):
-        tile = tile_of[unit]
-        if power[k] > 0.0:
-            add_scaled(
-                into, tile * height, near, (first_near + unit) * 3 * height, 3 * height, power[k]
-            )
-            in_tile += power[k]
-        if in_tile > 0.0 and (k + 1 == len(listed) or tile_of[listed[k + 1]] != tile):
-            add_scaled(
-                into, first_cell, far, (first_far + tile) * sketch.cells, sketch.cells, in_tile
-            )
-            in_tile = 0.0
+    low = np.uint64(0)
+    for k in range(np.uint64(len(listed))):
+        unit, after = listed[k], k + np.uint64(1)
+        tile = tile_of[np.uint64(unit)]
+        add_scaled(
+            into, tile * height, near, (first_near + unit) * 3 * height, 3 * height, power[k]
+        )
+        if after < len(listed) and tile_of[np.uint64(listed[after])] == tile:
+            continue
+        for numerology in range(numerologies):
+            sent = 0.0
+            for member in range(low, after):
+                sent += power[member] * share[np.uint64(listed[member]), numerology]
+            if sent > _LEAST_PAIN:
+                at = ((first_far + tile) * numerologies + numerology) * cells
+                add_scaled(into, (tiles + 2) * height + numerology * cells, far, at, cells, sent)
+        low = after
     for n in range(height):  # from the copies to their tiles
         into[tiles * height + n] += into[n]
         into[height + n] += into[(tiles + 1) * height + n]
@@ -128,24 +144,29 @@ def _leak(
 @helper
 def _hurt(sketch: Sketch, layer: int, user: int, listed: Ints, pain: Singles, harm: Floats) -> None:
     """Add the harm that one layer of one user's units does, given the pain of each row."""
-    near, far, tile_of, tiles, height = (
-        sketch.near,
-        sketch.far,
-        sketch.tile,
+    near, far, share, tile_of = sketch.near, sketch.far, sketch.share[layer], sketch.tile
+    tiles, height, cells, numerologies = (
         sketch.tiles,
         sketch.tile_rows,
+        sketch.cells,
+        share.shape[1],
     )
+    first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
     for n in range(height):
         pain[n], pain[(tiles + 1) * height + n] = pain[tiles * height + n], pain[height + n]
-    first_cell, tile, distant = (tiles + 2) * height, -1, np.float32(0.0)
-    first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
-    for k, unit in enumerate(listed):
-        if tile_of[unit] != tile:
-            tile = tile_of[unit]
-            distant = dot(pain, first_cell, far, (first_far + tile) * sketch.cells, sketch.cells)
-        harm[k] += distant + dot(
-            pain, tile * height, near, (first_near + unit) * 3 * height, 3 * height
-        )
+    low = np.uint64(0)
+    for k in range(np.uint64(len(listed))):
+        unit, after = listed[k], k + np.uint64(1)
+        tile = tile_of[np.uint64(unit)]
+        harm[k] += dot(pain, tile * height, near, (first_near + unit) * 3 * height, 3 * height)
+        if after < len(listed) and tile_of[np.uint64(listed[after])] == tile:
+            continue
+        for numerology in range(numerologies):
+            at = ((first_far + tile) * numerologies + numerology) * cells
+            distant = dot(pain, (tiles + 2) * height + numerology * cells, far, at, cells)
+            for member in range(low, after):
+                harm[member] += distant * share[np.uint64(listed[member]), numerology]
+        low = after
 
 
 class Listed(NamedTuple):
@@ -198,7 +219,7 @@ def harm_done(
     earlier, everyone = _over_rows(sketch), _over_rows(sketch)
     exact, gain = np.zeros(len(earlier)), listed.gain
     if residual > 0.0 or sketch.spreads.any():
-        for k in range(len(pain)):
+        for k in range(np.uint64(len(pain))):
             exact[np.uint64(row[k])] += residual * pain[k]
             if pain[k] > _LEAST_PAIN:
                 everyone[np.uint64(row[k])] += pain[k]

@@ -33,7 +33,7 @@ class Goal(NamedTuple):
     @classmethod
     def of(cls, link: Link) -> Self:
         """The fair rate under the floor."""
-        return cls(link.floor.copy(), link.weights, link.settings.fairness_alpha)
+        return cls(link.floor.copy(), link.weights, link.alpha)
 
     def fallback(self, link: Link) -> Self:
         """What is maximised when no point is found that meets the floor."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnnoma.allocation.kernels.native import LEAST_POWER, problem_rates, run_ahead
+from mnnoma.allocation.kernels.native import problem_rates, run_ahead
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.problem import Problem
 from mnnoma.model.arrays import Floats
@@ -46,10 +46,9 @@ def maximise(
     solve = solver(problem, goal)
     rate = problem_rates(problem, start)
     best, previous, streak = Ascent(start, rate, [goal.value(rate)]), start, 0
-    limits = (problem.first_unit, problem.budget, LEAST_POWER)
     while best.steps < MOST_STEPS and not enough(best):
         best.steps += 1
-        power = solve(run_ahead(best.power, previous, streak, *limits))
+        power = solve(run_ahead(problem, best.power, previous, streak))
         gain = -np.inf
         if power is not None:
             rate = problem_rates(problem, power)

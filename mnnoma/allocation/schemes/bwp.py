@@ -1,5 +1,10 @@
-"""The scheme `bwp`: one contiguous part of the band a numerology, no overlap and no SIC."""
+"""The scheme `bwp`: one contiguous part of the band a numerology, no overlap and no SIC.
 
+It searches the parts' order and borders, each judged by a relaxation within them. There is no rule
+for guards: a unit near a border falls silent where its leakage costs more than it carries.
+"""
+
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -8,20 +13,30 @@ import numpy as np
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.sca import SolverType
-from mnnoma.allocation.result import Allocation, Contest
-from mnnoma.allocation.search.contest import finish, hopeless, rankings, search_goals
+from mnnoma.allocation.result import Allocation
+from mnnoma.allocation.search.contest import (
+    Contest,
+    finish,
+    hopeless,
+    optimising,
+    rankings,
+    search_goals,
+)
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import exchange, thin_out
 
-_SCHEDULE = ((8, 3), (16, 2), (32, 2))
-_FINISHED = 3
+_STRIDES = ((1 / 8, 3), (1 / 16, 2), (1 / 32, 2))  # share of the band, and the layouts that go on
+_STEPS = (15, 20)  # that judge a layout, with faded units dropped after each
+_MOST_FINISHED, _UNITS_FINISHED = 6, 35_000  # layouts, and units over all of them
+_EXCHANGES = 30
 
 
 class Parts(NamedTuple):
-    numerologies: tuple[int, ...]  # from the band's low edge up
-    borders: tuple[int, ...]  # between them, in base subcarriers from that edge
+    numerologies: tuple[int, ...]  # from the band's low edge up; one without a part is left out
+    ends: tuple[int, ...]  # in base subcarriers from that edge
 
 
+@optimising
 def bwp(link: Link, solver: SolverType) -> Allocation:
     link = link.replace(users_per_subcarrier=1, load_rule="overlap")
     silence = Allocation(np.zeros(len(link.usable)), None)
@@ -29,63 +44,75 @@ def bwp(link: Link, solver: SolverType) -> Allocation:
 
 
 def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
-    link, used = contest.link, contest.link.units.band.used
-    tried: dict[Parts, Relaxation] = {}
-    scores: dict[Parts, tuple[int, float]] = {}
+    """Move borders while that pays, in ever shorter strides, and finish the best layouts."""
+    link, promises = contest.link, dict[Parts, tuple[int, float]]()
+    used, widest = link.units.band.used, int(link.units.width[-1])
 
     def promise(parts: Parts) -> tuple[int, float]:
-        if parts not in scores:
-            tried[parts] = _relaxed(link, goal, parts)
-            scores[parts] = tried[parts].promise()
-        return scores[parts]
+        if (distinct := _without_empty(parts)) not in promises:
+            promises[distinct] = _relaxed(link, goal, distinct).promise()
+        return promises[distinct]
 
-    shares = np.bincount(link.layout.numerology, link.weights + 1e-9)
-    finest = int(link.units.width[-1])
-    racing = []
-    for ranking in rankings(len(shares)):
-        borders = np.cumsum(shares[ranking])[:-1] / shares.sum() * used
-        racing.append(
-            Parts(
-                tuple(ranking.tolist()),
-                tuple((finest * np.round(borders / finest)).astype(int).tolist()),
-            )
-        )
-    for step, going_on in _SCHEDULE:
-        step = finest * max(round(used / step / finest), 1)
+    racing, count = list(_in_proportion(link)), len(link.units.grid.sizes)
+    for share, going_on in _STRIDES:
+        stride = widest * max(round(share * used / widest), 1)
         for place, parts in enumerate(racing):
-            while promise(
-                best := max(_moved(parts, step, used), key=promise, default=parts)
-            ) > promise(parts):
+            while (best := max([parts, *_moved(parts, stride)], key=promise)) != parts:
                 parts = best
             racing[place] = parts
         racing = sorted(racing, key=promise, reverse=True)[:going_on]
-    for parts in sorted(scores, key=promise, reverse=True)[:_FINISHED]:
-        relaxation = tried[parts]
-        if hopeless(relaxation):
-            return
+    for numerology in range(count):  # alone, it has no leakage from the others
+        promise(Parts((numerology,), (used,)))
+
+    finished = min(max(_UNITS_FINISHED // len(link.usable), 1), _MOST_FINISHED)
+    finalists = []
+    for parts in sorted(promises, key=promise, reverse=True)[:finished]:
+        relaxation = _relaxed(link, goal, parts)
         relaxation.climb(30)
         thin_out(relaxation)
-        relaxation = exchange(relaxation, 40)
-        contest.enter(finish(relaxation, solver))
+        finalists.append(exchange(relaxation, _EXCHANGES))
+    for relaxation in sorted(finalists, key=Relaxation.promise, reverse=True)[:3]:
+        if not hopeless(relaxation):
+            contest.enter(finish(relaxation, solver))
 
 
-def _moved(parts: Parts, step: int, used: int) -> list[Parts]:
-    found = []
-    for place in range(len(parts.borders)):
-        for sign in (-1, 1):
-            borders = list(parts.borders)
-            borders[place] = min(max(borders[place] + sign * step, 0), used)
-            found.append(parts._replace(borders=tuple(sorted(borders))))
-    return found
+def _in_proportion(link: Link) -> Iterator[Parts]:
+    """Each order of the numerologies, with widths in proportion to their users' weights."""
+    used, widest = link.units.band.used, link.units.width[-1]
+    shares = np.bincount(link.layout.numerology, link.weights + 1e-9)
+    for ranking in rankings(len(shares)):
+        borders = np.cumsum(shares[ranking])[:-1] / shares.sum() * used
+        ends = np.minimum(widest * np.round(borders / widest), used).astype(int)
+        yield Parts(tuple(ranking.tolist()), (*ends.tolist(), used))
+
+
+def _moved(parts: Parts, stride: int) -> Iterator[Parts]:
+    """The layouts in which one border is a stride away."""
+    *borders, used = parts.ends
+    for place, border in enumerate(borders):
+        for moved in (max(border - stride, 0), min(border + stride, used)):
+            yield parts._replace(
+                ends=(*sorted([*borders[:place], moved, *borders[place + 1 :]]), used)
+            )
+
+
+def _without_empty(parts: Parts) -> Parts:
+    kept = np.flatnonzero(np.diff(parts.ends, prepend=0))
+    return Parts(*(tuple(values[place] for place in kept) for values in parts))
 
 
 def _relaxed(link: Link, goal: Goal, parts: Parts) -> Relaxation:
-    units = link.units
-    edges = np.array([0, *parts.borders, units.band.used])
-    place = np.argsort(parts.numerologies)[link.layout.numerology[units.user]]
+    units, numerology = link.units, link.layout.numerology[link.units.user]
+    low, high = np.zeros((2, len(units.grid.sizes)), dtype=int)
+    low[list(parts.numerologies)], high[list(parts.numerologies)] = (
+        (0, *parts.ends[:-1]),
+        parts.ends,
+    )
     start, end = units.start[units.spot], (units.start + units.width)[units.spot]
-    relaxation = Relaxation(link, None, goal, (edges[place] <= start) & (end <= edges[place + 1]))
-    for steps in (15, 20):
+    relaxation = Relaxation(
+        link, None, goal, (low[numerology] <= start) & (end <= high[numerology])
+    )
+    for steps in _STEPS:
         relaxation.climb(steps)
         relaxation.drop_faded()
     return relaxation

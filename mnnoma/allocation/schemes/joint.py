@@ -1,5 +1,6 @@
 """The scheme `joint`: decoding order, units and powers, chosen together."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import permutations
 
@@ -8,38 +9,71 @@ import numpy as np
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.sca import SolverType
-from mnnoma.allocation.result import Allocation, Contest
-from mnnoma.allocation.search.contest import finish, hopeless, rankings, search_goals
+from mnnoma.allocation.result import Allocation
+from mnnoma.allocation.schemes.bwp import bwp
+from mnnoma.allocation.schemes.two_stage import two_stage
+from mnnoma.allocation.search.contest import (
+    Contest,
+    finish,
+    hopeless,
+    optimising,
+    rankings,
+    search_goals,
+)
 from mnnoma.allocation.search.relaxation import Relaxation
-from mnnoma.allocation.search.rounding import exchange, thin_out
+from mnnoma.allocation.search.rounding import exchange, thin, thin_out
 from mnnoma.model.arrays import Ints
 
-_HEATS = ((15, 4), (15, 2), (20, 1))  # steps, and the orders that go on
-_UNITS_FINISHED = 1200  # over all orders
+_HEATS = ((10, 8), (10, 5), (15, 3))  # steps, and the orders that go on
+_THINNING = (3, 2, 2, 1)  # the orders that go on after each round
+_EXCHANGES = 6
+_UNITS_FINISHED = 700  # over all orders: a small system finishes several
+_FEW_UNITS = 100
 
 
-def joint(link: Link, solver: SolverType, rivals: list[Allocation]) -> Allocation:
-    """It never loses to one of `rivals`."""
-    contest = Contest(link, rivals)
+@optimising
+def joint(link: Link, solver: SolverType) -> Allocation:
+    """The best of its own search, of `two_stage`, and of bandwidth parts where they may win."""
+    contest = Contest(link, [two_stage(link, solver)])
     return search_goals(contest, partial(_search, solver))
 
 
 def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
-    """Race the orders with every user everywhere, and bring the best within the limit U."""
     link = contest.link
+    finalists = _race(link, goal)
+    if link.settings.sic_residual or link.limit == 1 or len(link.usable) <= _FEW_UNITS:
+        # Where SIC helps little, keeping apart pays, and an even start does not lead there.
+        parts, order = bwp(link, solver), finalists[0].order
+        contest.enter(replace(parts, order=order))
+        finalists.append(Relaxation(link, order, goal, start=parts.power))
+        finalists[-1].climb(30)
+    for relaxation in finalists:
+        if not hopeless(relaxation):
+            thin_out(relaxation)
+            contest.enter(finish(exchange(relaxation, _EXCHANGES), solver))
+
+
+def _race(link: Link, goal: Goal) -> list[Relaxation]:
+    """Relax each order, and go on with ever fewer of them towards the limit U."""
     finished = max(1, _UNITS_FINISHED // len(link.usable))
     racing = [Relaxation(link, order, goal) for order in _orders(link)]
+
+    def leaders(count: int) -> list[Relaxation]:
+        return sorted(racing, key=Relaxation.promise, reverse=True)[: max(count, finished)]
+
     for steps, going_on in _HEATS:
         for relaxation in racing:
-            relaxation.climb(steps)
+            # With few units left, steps are cheap, and at a low SNR more are needed.
+            thrift = 0.4 * len(link.usable) / max(np.count_nonzero(relaxation.power), 1)
+            relaxation.climb(int(steps * min(max(thrift, 1), 3)))
             relaxation.drop_faded()
-        racing = sorted(racing, key=Relaxation.promise, reverse=True)[: max(going_on, finished)]
-    if hopeless(racing[0]):
-        return
-    for relaxation in racing:
-        thin_out(relaxation)
-        relaxation = exchange(relaxation, 6)
-        contest.enter(finish(relaxation, solver))
+        racing = leaders(going_on)
+    for going_on in () if hopeless(racing[0]) else _THINNING:
+        for relaxation in racing:
+            if not thin(relaxation):
+                relaxation.climb(10)
+        racing = leaders(going_on)
+    return racing
 
 
 def _orders(link: Link) -> list[Ints]:

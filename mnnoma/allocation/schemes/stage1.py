@@ -11,6 +11,9 @@ from mnnoma.model.arrays import Floats, Ints, Mask
 
 RemovalCost = Callable[[Link, Filling, Ints], Floats]
 
+MOST_REMOVALS = 400  # one at a time
+_WORTH_A_LOOK = 100
+_SHARE_OF_EXCESS, _FEWEST, _SHARE_OF_A_USER, _HASTY_SWEEPS = 0.05, 4, 0.05, 20
 # Schemes agree on their first IWF and often on the next few, so those are kept for one another.
 _SHARED_FILLINGS = 16
 
@@ -28,14 +31,56 @@ def iwf_greedy(link: Link) -> Allocation:
 def assign_subcarriers(
     link: Link, removal_cost: RemovalCost, allowed: Mask | None = None
 ) -> Filling:
-    """Algorithm 1: water-fill, and forbid one unit at a time until no subcarrier is overloaded."""
+    """Algorithm 1: water-fill, and forbid one unit at a time until no subcarrier is overloaded.
+
+    Where that would take more than a few hundred removals, `_in_haste` does it.
+    """
     allowed = np.ones_like(link.usable) if allowed is None else allowed.copy()
     refill = _sharing_waterfill(link)
     filling = refill(allowed, None)
-    while (crowded := link.units.most_overloaded(filling.power, link.limit)).size:
+    if _excess(link, filling) >= _WORTH_A_LOOK:
+        hasty, removals = _in_haste(link, removal_cost, allowed.copy(), filling)
+        if removals > MOST_REMOVALS:
+            return hasty
+    for _ in range(MOST_REMOVALS):
+        if not (crowded := link.units.most_overloaded(filling.power, link.limit)).size:
+            return filling
         allowed[crowded[removal_cost(link, filling, crowded).argmin()]] = False
         filling = refill(allowed, filling)
-    return filling
+    return _in_haste(link, removal_cost, allowed, filling)[0]
+
+
+def _in_haste(
+    link: Link, removal_cost: RemovalCost, allowed: Mask, filling: Filling
+) -> tuple[Filling, int]:
+    """Algorithm 1 with several removals at a time, and short fillings between. Counts them too.
+
+    Each round takes at most one unit from a base subcarrier, and few from one user.
+    """
+    units, removals = link.units, 0
+    while (crowded := units.most_overloaded(filling.power, link.limit)).size:
+        wanted = max(_SHARE_OF_EXCESS * _excess(link, filling), _FEWEST)
+        held = np.bincount(units.user[filling.power > 0], minlength=link.users)
+        spare, touched = np.maximum(_SHARE_OF_A_USER * held, 1).astype(int), set[int]()
+        for unit in crowded[
+            np.argsort(removal_cost(link, filling, crowded), kind="stable")
+        ].tolist():
+            bases, user = units.covered[units.spot[unit]], units.user[unit]
+            if spare[user] and touched.isdisjoint(bases):
+                allowed[unit], spare[user] = False, spare[user] - 1
+                removals, wanted = removals + 1, wanted - 1
+                touched.update(bases)
+                if wanted <= 0:
+                    break
+        filling = waterfill_in_turn(link, allowed, filling, most_sweeps=_HASTY_SWEEPS)
+        if not _excess(link, filling):
+            filling = waterfill_in_turn(link, allowed, filling)
+    return filling, removals
+
+
+def _excess(link: Link, filling: Filling) -> float:
+    """The load beyond the limit U, in narrowest units."""
+    return (link.units.load(filling.power) - link.limit).clip(0).sum() / link.units.size
 
 
 def sum_rate_lost(link: Link, filling: Filling, units: Ints) -> Floats:

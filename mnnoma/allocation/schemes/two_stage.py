@@ -5,7 +5,13 @@ from mnnoma.allocation.power.sca import SolverType
 from mnnoma.allocation.power.stage2 import control_power
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.schemes.stage1 import stage1
+from mnnoma.allocation.search.contest import optimising
+from mnnoma.allocation.search.rounding import seat_everyone
 
 
+@optimising
 def two_stage(link: Link, solver: SolverType) -> Allocation:
-    return control_power(link, stage1(link).power, link.order, solver)
+    start = stage1(link).power
+    if link.alpha >= 1:  # one user without a unit would make the fair rate 0
+        start = seat_everyone(link, start)
+    return control_power(link, start, link.order, solver)

@@ -1,31 +1,67 @@
-"""What `joint` and `bwp` share: which goals are searched, and how a search ends."""
+"""What the optimising schemes share: which goals are searched, and which result wins."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import wraps
 from itertools import permutations
 
 import numpy as np
 
-from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.link import Link
+from mnnoma.allocation.power.goal import Goal, merit
 from mnnoma.allocation.power.sca import SolverType
 from mnnoma.allocation.power.stage2 import control_power
-from mnnoma.allocation.result import Allocation, Contest
-from mnnoma.allocation.schemes.capacity import sum_capacity
+from mnnoma.allocation.result import Allocation
+from mnnoma.allocation.schemes.capacity import within_capacity
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.model.arrays import Ints
 
-Search = Callable[[Goal, Contest], None]
+Scheme = Callable[[Link, SolverType], Allocation]
 
 _TOLERANCE = 2e-5  # of Stage 2, which starts near its end here
 _HOPELESS = 0.03  # the share of all floors that a relaxation lacks
 
 
-def search_goals(contest: Contest, search: Search) -> Allocation:
+class Contest:
+    """Keeps the first allocation with the highest merit."""
+
+    def __init__(self, link: Link, entries: Iterable[Allocation] = ()) -> None:
+        self.link, self._merit = link, (False, -1, -np.inf)
+        for entry in entries:
+            self.enter(entry)
+
+    @property
+    def floor_met(self) -> bool:
+        return self._merit[0]
+
+    def enter(self, entry: Allocation) -> None:
+        if (found := merit(self.link, self.link.rates(entry.power, entry.order))) > self._merit:
+            self.best, self._merit = entry, found
+
+
+def optimising(scheme: Scheme) -> Scheme:
+    """Keeps a scheme's result for the others, and has it compete with its own without the cap."""
+
+    def best(link: Link, solver: SolverType) -> Allocation:
+        found = scheme(link, solver)
+        if link.cap == np.inf:
+            return found
+        free = kept(link.replace(max_bits=None), solver)
+        polished = control_power(link, free.power, free.order, solver)
+        return Contest(link, [found, polished, Allocation(free.power, free.order)]).best
+
+    @wraps(scheme)
+    def kept(link: Link, solver: SolverType) -> Allocation:
+        return link.once((scheme, solver, link.alpha), lambda: best(link, solver))
+
+    return kept
+
+
+def search_goals(contest: Contest, search: Callable[[Goal, Contest], None]) -> Allocation:
     """Search under the floor, and failing that under `on_infeasible`."""
     link, goal = contest.link, Goal.of(contest.link)
-    skips = link.settings.on_infeasible == "skip"
-    if not link.floor.any() or link.floor.sum() <= sum_capacity(link.scenario):
+    if not link.floor.any() or within_capacity(link.scenario, link.floor.sum()):
         search(goal, contest)
-    if not contest.floor_met and not skips:
+    if not contest.floor_met and link.settings.on_infeasible != "skip":
         search(goal.fallback(link), contest)
     return contest.best
 
@@ -42,8 +78,7 @@ def finish(relaxation: Relaxation, solver: SolverType) -> Allocation:
     """Stage 2 on the units that the relaxation has found."""
     relaxation.climb(20)
     relaxation.drop_faded()
-    link, power = relaxation.link, relaxation.power
-    power = power / np.maximum(link.units.sum_by_user(power) / link.budgets, 1)[link.units.user]
+    link, power = relaxation.link, relaxation.within_budgets()
     return control_power(link, power, relaxation.order, solver, _TOLERANCE)
 
 

@@ -17,6 +17,7 @@ from mnnoma.allocation.search.sketch import listing, receiver_of, sketch_of
 from mnnoma.model.arrays import Floats, Ints, Mask
 
 _FADED_SINR = 1e-3
+_OUTCLASSED = 0.3  # a unit's relative gain over the best on its spot, under which it starts silent
 
 
 class Relaxation:
@@ -40,8 +41,7 @@ class Relaxation:
         self.sketch, self.receiver = sketch_of(link), receiver_of(link, order)
         self.allowed = link.usable if allowed is None else link.usable & allowed
         if start is None:
-            counts = np.maximum(link.units.sum_by_user(self.allowed.astype(float)), 1)
-            start = (link.budgets / counts)[link.units.user]
+            start = _first_powers(link, self.allowed)
         self.power = start * self.allowed
         self._keen = np.ones(link.gain.shape)
         slope = np.where(goal.weights > 0, goal.weights, 1.0)
@@ -64,10 +64,10 @@ class Relaxation:
         """Survey the silent units too."""
         self._step(self.allowed, 0)
 
-    def set_power(self, units: Ints, power: Floats | float) -> None:
-        self.power[units], self._keen[units] = power, 1.0
+    def set_power(self, unit: int, power: float) -> None:
+        self.power[unit], self._keen[unit] = power, 1.0
 
-    def drop_faded(self, below: float = _FADED_SINR) -> None:
+    def drop_faded(self) -> None:
         """Silence the units that the last climb left on their way to zero."""
         units, survey, first = self.listed.units, self.survey, self.listed.first
         user = self.link.units.user[units]
@@ -76,8 +76,18 @@ class Relaxation:
         sending = np.flatnonzero(np.diff(first))
         best[sending] = np.maximum.reduceat(sinr, first[sending])
         cost = (survey.harm + self.users.price[user]) * self.power[units]
-        faded = (sinr < below * np.minimum(best, 1)[user]) & (survey.worth * (1 + sinr) < cost)
+        faded = (sinr < _FADED_SINR * np.minimum(best, 1)[user]) & (
+            survey.worth * (1 + sinr) < cost
+        )
         self.power[units[faded]] = 0
+
+    def within_budgets(self) -> Floats:
+        """The powers, which its steps keep within the budgets only roughly."""
+        units = self.link.units
+        return (
+            self.power
+            / np.maximum(units.sum_by_user(self.power) / self.link.budgets, 1)[units.user]
+        )
 
     def promise(self) -> tuple[int, float]:
         """The users served, where that counts, and the goal's value once the weights settle."""
@@ -85,12 +95,12 @@ class Relaxation:
         served, goal = self.goal.served(rate)
         if goal.common:
             share = weight * (rate > 0) / max(weight @ (rate > 0), 1e-100)
-            mean = max(share @ rate, 1e-100)
+            mean = max(float(share @ rate), 1e-100)
             return served, float(mean - PROPORTIONAL * share @ (rate - mean) ** 2 / mean)
         price = weight - self.users.slope
         most = np.minimum(goal.shortfall_weight, 300.0)
         lack = goal.shortfall(rate) / np.maximum(goal.floor, 1e-100)
-        dearer = price + (most - price).clip(0) * lack**2
+        dearer = price + (most - price).clip(0) * (2 * lack - 1).clip(0) ** 2
         return served, goal.fair(rate) + float(
             np.where(lack > 0, dearer, price) @ (rate - goal.floor)
         )
@@ -102,3 +112,23 @@ class Relaxation:
             self.sketch, self.receiver, listed, self.goal, self.users, power, keen.ravel(), steps
         )
         self._keen[listed.units] = keen
+
+
+def _first_powers(link: Link, allowed: Mask) -> Floats:
+    """Each budget, spread over the allowed units by how well the user is placed among its peers."""
+    units = link.units
+
+    def standing() -> Floats:
+        gain = link.gain.mean(axis=1)
+        mean = units.sum_by_user(gain) / np.diff(units.first_unit)
+        relative, best = (
+            gain / np.maximum(mean, 1e-300)[units.user],
+            np.full(len(units.start), 1e-300),
+        )
+        np.maximum.at(best, units.spot, relative)
+        return relative / best[units.spot]
+
+    placed = link.once_a_channel("standing", standing) * allowed
+    own_best = np.maximum.reduceat(placed, units.first_unit[:-1])[units.user]
+    chosen = (allowed & (placed >= _OUTCLASSED * own_best)) * placed**2
+    return chosen * (link.budgets / np.maximum(units.sum_by_user(chosen), 1e-100))[units.user]

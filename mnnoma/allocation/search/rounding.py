@@ -2,62 +2,58 @@
 
 import numpy as np
 
-from mnnoma.allocation.kernels.moves import Seats, offers, removal_losses
+from mnnoma.allocation.kernels.moves import Seats, first_to_go, offers, removal_losses
+from mnnoma.allocation.kernels.relaxation import Survey, Users
+from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch
+from mnnoma.allocation.link import Link
+from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.search.relaxation import Relaxation
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Floats, Ints, Mask
 
-_STEPS_A_ROUND = 10
+_STEPS_A_ROUND = 15
 _SHARE_DROPPED = 0.4  # of the excess load in a round; dropping all at once starves users
+_SHARE_OF_A_USER = 0.7  # of its units in a round, at most
 _FEWEST_DROPPED = 1 / 64  # a round, per base subcarrier
 _SHARE_EXCHANGED = 0.2  # of a user's units in a round, at most: each move changes its prices
 _MOST_REFUSALS = 4  # in a row
 
 
 def thin_out(relaxation: Relaxation) -> None:
-    """Silence the cheapest share of the units on overloaded subcarriers, until there are none."""
-    link, units = relaxation.link, relaxation.link.units
-    while True:
-        relaxation.drop_faded()
-        load = units.load(relaxation.power)
-        excess = (load - link.limit).clip(0).sum()
-        if not excess:
-            return
-        listed, loss = relaxation.listed.units, _losses(relaxation, _seats(relaxation))
-        relieved = units.count_covered(load > link.limit)[listed] * (relaxation.power[listed] > 0)
-        crowded = np.flatnonzero(relieved)
-        cheapest = listed[crowded[np.argsort(loss[crowded] / relieved[crowded], kind="stable")]]
-        held = np.bincount(units.user[relaxation.power > 0], minlength=link.users)
-        spare = np.maximum(held * 0.7, 1).astype(int).tolist()
+    while thin(relaxation):
+        pass
 
-        wanted = max(_SHARE_DROPPED * excess, _FEWEST_DROPPED * units.band.used)
-        room, covered = (link.limit - load).tolist(), units.covered
-        for unit, spot, user in zip(
-            cheapest.tolist(),
-            units.spot[cheapest].tolist(),
-            units.user[cheapest].tolist(),
-            strict=True,
-        ):
-            overloaded = sum(room[base] < 0 for base in covered[spot])
-            if overloaded and not spare[user]:
-                break  # the losses no longer hold
-            if overloaded:
-                relaxation.power[unit], spare[user] = 0, spare[user] - 1
-                for base in covered[spot]:
-                    room[base] += 1
-                if (wanted := wanted - overloaded) <= 0:
-                    break
-        relaxation.climb(_STEPS_A_ROUND)
+
+def thin(relaxation: Relaxation) -> bool:
+    """Silence the cheapest share of the units on overloaded subcarriers, if there are any."""
+    link, units, power = relaxation.link, relaxation.link.units, relaxation.power
+    relaxation.drop_faded()
+    load = units.load(power)
+    excess = (load - link.limit).clip(0).sum()
+    if not excess:
+        return False
+    listed, seats = relaxation.listed.units, _seats(relaxation)
+    relieved = units.count_covered(load > link.limit)[listed] * (power[listed] > 0)
+    crowded = np.flatnonzero(relieved)
+    loss = _losses(relaxation, seats, crowded)[crowded] / relieved[crowded]
+    held = np.bincount(units.user[power > 0], minlength=link.users)
+    spare = np.maximum(_SHARE_OF_A_USER * held, 1).astype(np.int64)
+    wanted = max(_SHARE_DROPPED * excess, _FEWEST_DROPPED * units.band.used)
+    cheapest = crowded[np.argsort(loss)]
+    power[listed[first_to_go(seats, cheapest, load - link.limit, spare, float(wanted))]] = 0
+    relaxation.climb(_STEPS_A_ROUND)
+    return True
 
 
 def exchange(relaxation: Relaxation, rounds: int) -> Relaxation:
     """Give silent units power where there is room, or in the place of cheaper ones.
 
     A round's moves stay only if the promise rises. After a refusal, half as many are tried.
+    Each user who has no rate adds to the `rounds`.
     """
     relaxation.climb(_STEPS_A_ROUND)
     refused = np.zeros(len(relaxation.power), dtype=bool)
     most, refusals, moves = len(refused), 0, None
-    for _ in range(rounds):
+    for _ in range(rounds + 3 * np.count_nonzero(_unserved(relaxation))):
         if moves is None:
             relaxation.drop_faded()
             promise, moves = relaxation.promise(), _moves(relaxation)
@@ -77,6 +73,17 @@ def exchange(relaxation: Relaxation, rounds: int) -> Relaxation:
     return relaxation
 
 
+def seat_everyone(link: Link, power: Floats) -> Floats:
+    """Find units for the users who have none, if need be in the place of others' cheapest."""
+    unserved = (link.units.sum_by_user(power) == 0) & (link.weights > 0)
+    if not unserved.any():
+        return power
+    allowed = (power > 0) | unserved[link.units.user]
+    goal = Goal.of(link)._replace(shortfall_weight=0.0)
+    return exchange(Relaxation(link, link.order, goal, allowed, power), 0).within_budgets()
+
+
+State = tuple[Sketch, Receiver, Listed, Users, Seats, Survey, Floats]
 Move = tuple[int, float, bool, list[int]]  # unit, power, whether it promises a gain, rivals
 
 
@@ -89,11 +96,11 @@ def _moves(relaxation: Relaxation) -> list[Move]:
         return []
     gain, power, rivals = offers(
         *_state(relaxation, seats),
-        _losses(relaxation, seats),
+        _losses(relaxation, seats, np.flatnonzero(relaxation.power[listed])),
         link.units.band.base_size,
         link.limit,
     )
-    unserved = (relaxation.users.rate[seats.user] == 0) & (_curved(relaxation)[seats.user] > 0)
+    unserved = _unserved(relaxation)[seats.user]
     possible = np.flatnonzero(power)
     possible = possible[np.lexsort((-gain[possible], ~unserved[possible]))]
     best = possible[: np.count_nonzero(((gain > 0) | unserved)[possible]) + 2 * _MOST_REFUSALS]
@@ -102,7 +109,7 @@ def _moves(relaxation: Relaxation) -> list[Move]:
         zip(
             listed[best].tolist(),
             power[best].tolist(),
-            (gain[best] > 0).tolist(),
+            ((gain > 0) | unserved)[best].tolist(),
             named.tolist(),
             strict=True,
         )
@@ -114,7 +121,9 @@ def _make(relaxation: Relaxation, moves: list[Move], most: int) -> list[int]:
     units = relaxation.link.units
     held = np.bincount(units.user[relaxation.power > 0], minlength=relaxation.link.users)
     gains = np.maximum(_SHARE_EXCHANGED * held, 1).astype(int).tolist()
-    losses, touched, taken = gains.copy(), set(), []
+    losses = gains.copy()
+    touched: set[int] = set()
+    taken: list[int] = []
     for unit, power, pays, padded in moves:
         if taken and (not pays or len(taken) == most):
             break
@@ -142,7 +151,7 @@ def _seats(relaxation: Relaxation) -> Seats:
     return Seats(user, position, units.first_counted[spot], units.counted[spot])
 
 
-def _state(relaxation: Relaxation, seats: Seats) -> tuple:
+def _state(relaxation: Relaxation, seats: Seats) -> State:
     r = relaxation
     return r.sketch, r.receiver, r.listed, r.users, seats, r.survey, r.power[r.listed.units]
 
@@ -154,8 +163,14 @@ def _curved(relaxation: Relaxation) -> Floats:
     return np.maximum(min(goal.alpha, 1.0), guarded)
 
 
-def _losses(relaxation: Relaxation, seats: Seats) -> Floats:
+def _unserved(relaxation: Relaxation) -> Mask:
+    """The users who need a rate, could have one and have none."""
+    needy = (_curved(relaxation) > 0) & (relaxation.link.weights > 0)
+    return needy & (relaxation.users.rate == 0)
+
+
+def _losses(relaxation: Relaxation, seats: Seats, asked: Ints) -> Floats:
     listed = relaxation.listed.units
     sending: Ints = np.flatnonzero(relaxation.power[listed])
     by_tile = sending[np.argsort(relaxation.sketch.tile[listed[sending]], kind="stable")]
-    return removal_losses(*_state(relaxation, seats), _curved(relaxation), by_tile)
+    return removal_losses(*_state(relaxation, seats), _curved(relaxation), by_tile, asked)

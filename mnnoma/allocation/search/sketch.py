@@ -1,14 +1,14 @@
 """A sketch of the coupling that is cheap to apply with every user on every unit.
 
 The band is cut into *tiles*. A unit's leakage into its own tile and the two next to it is kept
-exactly. Further away leakage is weak and smooth, and one mean stands for all from one user's tile
-to one numerology's tile. A band of up to three tiles is exact. The sketch only guides the search:
-Stage 2 and the rates use the whole coupling.
+exactly. Further away, leakage is weak and smooth: the units of one user's tile share its shape, and
+the rows of one numerology's tile hear its mean. A band of up to three tiles is exact. The sketch
+only guides the search: Stage 2 and the rates use the whole coupling.
 """
 
 import numpy as np
 
-from mnnoma.allocation.kernels.lanes import LANES, aligned_zeros
+from mnnoma.allocation.kernels.lanes import aligned_zeros, in_lanes
 from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, draw_sketch
 from mnnoma.allocation.link import Link
 from mnnoma.model.arrays import Ints, Mask
@@ -53,14 +53,14 @@ def _drawn(link: Link) -> Sketch:
     least = max(_TILE_IN_BASE, _TILE_IN_WIDEST * spacings[-1], band.used / _MOST_TILES)
     width = widest * int(np.ceil(min(least, band.used) / widest))
     tiles = int(units.start.max()) // width + 1
-    first_in_tile = np.cumsum([0, *(width // spacings)])
-    height, cells = _in_lanes(first_in_tile[-1]), _in_lanes(tiles * len(sizes))
+    first_in_tile = np.append(0, np.cumsum(width // spacings))
+    height, cells = int(in_lanes(first_in_tile[-1])), in_lanes(tiles)
 
     # By spot, and then by the link's row.
     numerology = np.repeat(np.arange(len(sizes)), np.diff(units.first_spot))
     tile, within = np.divmod(units.start, width)
     row = (tile + 1) * height + first_in_tile[numerology] + within // spacings[numerology]
-    cell = tile * len(sizes) + numerology
+    cell = numerology * cells + tile
     link_row = np.full((tiles + 2) * height, -1)
     link_row[(row[:, None] + np.arange(units.size)).ravel()] = np.arange(row.size * units.size)
     neighbours = (np.arange(tiles)[:, None] + [-1, 0, 1]) % tiles
@@ -69,12 +69,16 @@ def _drawn(link: Link) -> Sketch:
     windows[:, 2 : 2 + int(tiles < 2)] = -1
 
     layers = 1 + link.spreads
-    near, far = layers * units.user.size * 3 * height, layers * link.users * tiles * cells
+    near, far = (
+        layers * units.user.size * 3 * height,
+        layers * link.users * tiles * len(sizes) * cells,
+    )
     check_memory(4.0 * (near + far), f"the search over {units.user.size:,} subcarriers or blocks")
     scale = float(link.gain.max()) or 1.0
     sketch = Sketch(
         aligned_zeros(near),
         aligned_zeros(far),
+        np.zeros((layers, units.user.size, len(sizes))),
         link.gain / scale,
         tile[units.spot],
         row[units.spot],
@@ -89,7 +93,3 @@ def _drawn(link: Link) -> Sketch:
         link.factors, link.layout, sketch, windows.reshape(tiles, -1), np.repeat(cell, units.size)
     )
     return sketch
-
-
-def _in_lanes(count: int) -> int:
-    return int(-(-count // LANES) * LANES)
