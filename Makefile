@@ -3,17 +3,19 @@
 PYTHON ?= python3
 TRIALS ?= 60
 CORES ?= all
+# For `mnnoma run`, such as --verbose or --recompute.
+FLAGS ?=
 
 BIN := .venv/bin
 READY := .venv/.ready
 NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to 3.11 or later.")
 
-.PHONY: run test test-slurm lint bench bench-pipeline setup
+.PHONY: run test test-slurm lint bench bench-pipeline findings setup
 
-# The paper's sweeps with few trials, and this project's scheme `joint` beside the paper's.
+# The paper's sweeps with few trials, and this project's schemes beside the paper's.
 run: $(READY)
-	$(BIN)/python -m snakemake --cores $(CORES) \
-		--config trials=$(TRIALS) 'schemes=[two_stage, iwf_greedy, oma, joint]'
+	@$(BIN)/mnnoma run config.yaml --cores $(CORES) $(FLAGS) \
+		--config trials=$(TRIALS) 'schemes=[two_stage, iwf_greedy, oma, joint, joint_fair]'
 
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist worksteal
@@ -33,6 +35,10 @@ bench: $(READY)
 
 bench-pipeline: $(READY)
 	$(BIN)/python -m benchmarks.pipeline
+
+# Runs the experiments of docs/findings.md, and draws its figures again.
+findings: $(READY)
+	$(BIN)/python docs/findings.py --cores $(CORES)
 
 setup: $(READY)
 

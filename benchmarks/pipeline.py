@@ -75,7 +75,7 @@ def _worker_peak_bytes(run: psutil.Process) -> int:
 def empty_solve(task: Task) -> Outcome:
     """Records of the usual size and keys, with nothing solved."""
     piece = task.piece
-    records = blank_records(piece.todo.shape, users=task.channels[0].users)
+    records = blank_records(piece.todo.shape, users=task.inputs[0].users)
     records["key"] = [
         [result_key(point, method) for method in task.methods] for point in task.points
     ]

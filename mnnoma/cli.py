@@ -1,31 +1,41 @@
-"""The `mnnoma` command: init, run, status and export."""
+"""The `mnnoma` command. Each subcommand imports only what it needs."""
 
 import argparse
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mnnoma import __version__
 from mnnoma.errors import InputError
+from mnnoma.pipeline.launch import Launch, run_snakemake
+from mnnoma.pipeline.shipped import PAPER, list_examples, write_example
+from mnnoma.sweep.execution.process import start_and_end_quickly
 
-SLURM_PROFILE = "workflow/profiles/slurm"
+if TYPE_CHECKING:
+    from mnnoma.sweep.run import Run
 
-
-def shipped(name: str) -> Path:
-    """A file of the workflow: a wheel holds them in the package, a checkout beside it."""
-    package = Path(__file__).parent
-    return (package / "shipped" if (package / "shipped").is_dir() else package.parent) / name
+RUN_SWITCHES = {
+    "--verbose": "show Snakemake's own output",
+    "--recompute": "compute again the results that another state of mnnoma's source gave",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
     try:
-        arguments.action(arguments)
+        if list(argv[:1]) == ["inspect"]:  # its flags are the channel options, which load slowly
+            from mnnoma.channel_files.command import inspect_command
+
+            inspect_command(argv[1:])
+            return 0
+        arguments = _parser().parse_args(argv)
+        return arguments.action(arguments) or 0
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
-    return 0
+    except KeyboardInterrupt:
+        return 130
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -35,20 +45,41 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"mnnoma {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    init = commands.add_parser("init", help="write a commented config.yaml in this folder")
+    init = commands.add_parser("init", help="write an example's config.yaml in this folder")
+    init.add_argument("name", nargs="?", default=PAPER, help=f"default: {PAPER}")
+    init.add_argument("--list", action="store_true", help="list the examples")
     init.set_defaults(action=_init)
 
     run = commands.add_parser("run", help="run the sweeps of a config")
+    for switch, meaning in RUN_SWITCHES.items():
+        run.add_argument(switch, action="store_true", help=meaning)
     run.add_argument("config", type=Path)
-    run.add_argument("flags", nargs=argparse.REMAINDER, help="for Snakemake, such as --cores 2")
+    run.add_argument(
+        "flags", nargs=argparse.REMAINDER, help="for Snakemake: --cores 2, --config trials=10, ..."
+    )
     run.set_defaults(action=_run)
 
     status = commands.add_parser("status", help="show what is done, left and the core-hours")
     status.add_argument("config", type=Path)
-    status.add_argument(
-        "--config", dest="overrides", nargs="+", metavar="KEY=VALUE", help="as given to the run"
-    )
+    status.add_argument("--recompute", action="store_true", help="as given to the run")
     status.set_defaults(action=_status)
+
+    clean = commands.add_parser("clean", help="delete finished work that the configs do not use")
+    clean.add_argument("configs", type=Path, nargs="+", help="all that share the output folder")
+    clean.add_argument("-n", "--dry-run", action="store_true", help="only say what would go")
+    clean.set_defaults(action=_clean)
+
+    for command in (status, clean):
+        command.add_argument(
+            "--config",
+            dest="overrides",
+            nargs="+",
+            default=[],
+            metavar="KEY=VALUE",
+            help="as given to the run",
+        )
+
+    commands.add_parser("inspect", help="show what a file of channels holds, and how to read it")
 
     export = commands.add_parser("export", help="save a cube as .csv, .mat, .nc or .tex")
     export.add_argument("cube", type=Path)
@@ -57,43 +88,60 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _init(_: argparse.Namespace) -> None:
-    try:
-        with open("config.yaml", "xb") as file:
-            file.write(shipped("config.yaml").read_bytes())
-    except FileExistsError:
-        raise InputError("config.yaml exists already; move it, or use another folder") from None
-    print("Wrote config.yaml. Try: mnnoma run config.yaml --cores 2 --config trials=10")
+def _init(arguments: argparse.Namespace) -> None:
+    if arguments.list:
+        print(list_examples())
+        return
+    files = write_example(arguments.name, Path())
+    steps = [f"python {file}" for file in files if file.match("make_*.py")]
+    if files[0].suffix == ".ipynb":
+        steps.append(f"jupyter lab {files[0]}")
+    else:
+        steps.append(f"mnnoma run {files[0]} --config trials=10")
+    print(f"Wrote {', '.join(map(str, files))}. Try: {' && '.join(steps)}")
+    if arguments.name == PAPER:
+        print("`mnnoma init --list` names the other examples.")
 
 
-def _run(arguments: argparse.Namespace) -> None:
-    flags = list(arguments.flags)
-    if not Path(SLURM_PROFILE).exists():
-        spellings = {SLURM_PROFILE: "", f"--profile={SLURM_PROFILE}": "--profile="}
-        flags = [
-            f"{spellings[flag]}{shipped(SLURM_PROFILE)}" if flag in spellings else flag
-            for flag in flags
-        ]
-    # Not --configfile: Snakemake would read the file first, and it reads only UTF-8.
-    environment = {**os.environ, "MNNOMA_CONFIG": str(arguments.config.absolute())}
-    # -P: a user's file named like a module, such as random.py, must not take its place.
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(shipped("Snakefile"))]
-    os.execve(sys.executable, [*command, *flags], environment)
+def _run(arguments: argparse.Namespace) -> int:
+    start_and_end_quickly()
+    launch = Launch(
+        config=arguments.config.absolute(),
+        recompute=arguments.recompute or "--recompute" in arguments.flags,
+        calm=not (arguments.verbose or "--verbose" in arguments.flags),
+    )
+    flags = [flag for flag in arguments.flags if flag not in RUN_SWITCHES]
+    return 0 if run_snakemake(launch, flags) else 1
+
+
+def _planned(config: Path, overrides: Sequence[str]) -> "Run":
+    from mnnoma.sweep.planning.config_file import parse_overrides
+    from mnnoma.sweep.run import Run
+
+    return Run.of_config([config], parse_overrides(overrides))
 
 
 def _status(arguments: argparse.Namespace) -> None:
-    from mnnoma.sweep.run import Run
     from mnnoma.sweep.status import describe
 
-    overrides = {}
-    if arguments.overrides:
-        from snakemake.cli import parse_config
+    recompute = ["recompute=true"] if arguments.recompute else []
+    print(describe(_planned(arguments.config, [*arguments.overrides, *recompute])))
 
-        try:
-            overrides = parse_config(arguments.overrides)
-        except ValueError as error:
-            raise InputError(f"--config: {error}") from None
-    print(describe(Run.of_config([arguments.config], overrides)))
+
+def _clean(arguments: argparse.Namespace) -> None:
+    from mnnoma.sweep.store.clean import clean
+
+    by_output: dict[Path, list[Run]] = {}
+    for config in arguments.configs:
+        run = _planned(config, arguments.overrides)
+        by_output.setdefault(run.output.resolve(), []).append(run)
+    for runs in by_output.values():
+        folder, plans = runs[0].batches.folder, [run.plan for run in runs]
+        if arguments.dry_run or not folder.exists():
+            print(clean(folder, plans, dry=True))
+        else:
+            with runs[0].alone():
+                print(clean(folder, plans))
 
 
 def _export(arguments: argparse.Namespace) -> None:

@@ -9,11 +9,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
-import yaml
 
 import mnnoma
-from mnnoma.sweep.planning.config import Config
-from mnnoma.sweep.planning.expand import make_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -70,16 +67,6 @@ def test_the_manual_runs(tmp_path, monkeypatch):
     assert (xr.open_zarr("results/own_scheme/snr.zarr").spectral_efficiency > 1).all()
     for made in ("results/report.html", "allocation.png", "receiver.tex", "snr.mat"):
         assert Path(made).stat().st_size
-
-
-def test_snippets_of_the_page_on_channels(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page = "docs/channels.md"
-    assert follow(page, ("python",))["taps"].shape == (100, 3, 8)
-    Path("paths.csv").write_text(blocks(page, ("text",))[0][2])
-    configs = [yaml.safe_load(block[2]) for block in blocks(page, ("yaml",))]
-    plans = [make_plan(Config.checked(config), tmp_path) for config in configs]
-    assert [len(plan.draws) for plan in plans] == [6, 3, 1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

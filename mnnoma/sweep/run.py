@@ -7,19 +7,25 @@
 import json
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from filelock import FileLock, Timeout
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from mnnoma.errors import InputError
+from mnnoma.sweep.execution.locks import try_lock
 from mnnoma.sweep.planning.config_file import read_config
 from mnnoma.sweep.planning.expand import make_plan
 from mnnoma.sweep.planning.plan import Plan
 from mnnoma.sweep.store.batches import BATCH_TRIALS, Batches
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 _PLAN = TypeAdapter(Plan)
 
@@ -35,18 +41,21 @@ class Run:
         self.plan_file = folder / "plan.json"
         self.channels = folder / "channels.zarr"
         self.published = folder / "published"
+        self.table = folder / "table.txt"
         self.usage = self.output / "usage.json"
+        self.report = self.output / "report.html"
         self.cubes = {name: self.output / f"{name}.zarr" for name in plan.sweeps}
         self.batches = Batches(self.work / "blocks", folder)
-        self._unfinished: list[tuple[str, int]] = []
         self._turn = {draw: turn for turn, draw in enumerate(plan.draws)}
-        self._lock = FileLock(self.work / "run.lock")
+        self._lock: BaseFileLock | None = None
 
     @classmethod
-    def of_config(cls, files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
-        """Check a config and plan its run. Nothing is written."""
-        config = read_config(files, overrides)
-        plan = make_plan(config, files[0].parent)
+    def of_config(
+        cls, layers: Sequence[Path | Mapping[str, Any]], overrides: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Check a config, given as files or dicts, and plan its run. Nothing is written."""
+        config = read_config(layers, overrides)
+        plan = make_plan(config, layers[0].parent if isinstance(layers[0], Path) else Path.cwd())
         try:
             os.fsencode("".join([config.output, *config.sweeps]))
         except UnicodeEncodeError:
@@ -56,34 +65,72 @@ class Run:
         return cls(plan, Path(config.output).expanduser() / ".work" / f"run-{plan.key[:12]}")
 
     @classmethod
-    def load(cls, folder: Path) -> Self:
+    def load(cls, folder: Path, plan_file: Path | None = None) -> Self:
         """The run that `begin` set up. Jobs never read the config, which may have been edited."""
-        return cls(_PLAN.validate_python(json.loads((folder / "plan.json").read_bytes())), folder)
+        content = (plan_file or folder / "plan.json").read_bytes()
+        return cls(_PLAN.validate_python(json.loads(content)), folder)
+
+    def save_plan(self, file: Path) -> None:
+        file.write_bytes(_PLAN.dump_json(self.plan))
 
     def begin(self, dry: bool = False) -> str:
-        """Lock the output folder until this process ends, and say how much work is finished.
+        """Lock the output folder, and say what the user should know and how much is finished.
 
         Unless the cubes are those of this very plan, all stamps go, so Snakemake needs no memory
         of earlier runs to see what is out of date.
         """
         if not dry:
-            self._acquire()
-        missing = [np.isnan(seconds) for seconds in self.batches.seconds(self.plan).values()]
-        self._unfinished = [
-            (draw, trial)
-            for draw, mask in zip(self.plan.draws, missing, strict=True)
-            for trial in np.flatnonzero(mask.any(axis=(1, 2))).tolist()
-        ]
-        if not dry and (self._unfinished or not self.is_published()):
-            for earlier in self.work.glob("run-*"):
-                shutil.rmtree(earlier)
-            self.folder.mkdir()
-            self.plan_file.write_bytes(_PLAN.dump_json(self.plan))
-        total = sum(mask[..., self.plan.is_scheme].size for mask in missing)
-        left = sum(int(mask[..., self.plan.is_scheme].sum()) for mask in missing)
-        notes = [*self.plan.warnings, *self.batches.notes()]
+            self.lock()
+            vars(self).pop("_missing", None)
+            if any(mask.any() for mask in self._missing.values()) or not self.is_published():
+                for earlier in self.work.glob("run-*"):
+                    shutil.rmtree(earlier)
+                self.folder.mkdir()
+                self.save_plan(self.plan_file)
+        total = self.plan.trials * len(self.plan.points) * len(self.plan.schemes)
+        left = self.results_left()
         reused = f"Reused {total - left:,} of {total:,} results; {left:,} to compute."
-        return "\n".join([*notes, reused])
+        warnings = [f"Warning: {text}" for text in self.plan.warnings]
+        return "\n".join([reused, *self.batches.notes(), *warnings])
+
+    def lock(self) -> None:
+        """Keep other runs out of the output folder, until `unlock` or the end of this process."""
+        try:
+            self.work.mkdir(parents=True, exist_ok=True)
+            self._lock = self._lock or try_lock(self.work / "run.lock")
+        except OSError as error:
+            raise InputError(
+                f"output: cannot write in {self.output} ({error.strerror}); choose another folder"
+            ) from None
+        if self._lock is None:
+            raise InputError(
+                f"output: another run is using {self.output}; wait for it to end "
+                "(`mnnoma status` shows its progress), or choose another output"
+            )
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.release()
+            self._lock = None
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Hold the output folder against runs, and against Slurm jobs that have outlived theirs."""
+        with ExitStack() as held:
+            self.lock()
+            held.callback(self.unlock)
+            for file in {file.with_suffix(".lock") for file in self.work.glob("solve-*-of-*")}:
+                if (lock := try_lock(file)) is None:
+                    raise InputError(
+                        f"output: a solve job is still writing in {self.output}; wait for it, "
+                        "or cancel it"
+                    )
+                held.callback(lock.release)
+            yield
+
+    def results_left(self) -> int:
+        """How many results were unfinished when the run began."""
+        return sum(int(mask[..., self.plan.is_scheme].sum()) for mask in self._missing.values())
 
     def is_published(self) -> bool:
         """Whether the cubes in the output folder are those of this plan."""
@@ -96,22 +143,20 @@ class Run:
 
     def solve_stamps(self, parts: int) -> list[Path]:
         """The outputs of those of `parts` solve jobs that have work to do."""
-        busy = sorted({self.part_of(draw, trial, parts) for draw, trial in self._unfinished})
-        return [self.solve_stamp(part, parts) for part in busy]
+        busy = {
+            self.part_of(draw, trial, parts)
+            for draw, mask in self._missing.items()
+            for trial in np.flatnonzero(mask.any(axis=(1, 2))).tolist()
+        }
+        return [self.solve_stamp(part, parts) for part in sorted(busy)]
 
     def solve_stamp(self, part: int | str, parts: int | str) -> Path:
         return self.folder / f"solved-{part}-of-{parts}.json"
 
-    def _acquire(self) -> None:
-        try:
-            self.work.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"output: another run is using {self.output}; wait for it to end "
-                "(`mnnoma status` shows its progress), or choose another output"
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"output: cannot write in {self.output} ({error.strerror}); choose another folder"
-            ) from None
+    def solve_lock(self, part: int, parts: int) -> Path:
+        return self.work / f"solve-{part}-of-{parts}.lock"
+
+    @cached_property
+    def _missing(self) -> dict[str, NDArray[np.bool_]]:
+        """By draw, what is unfinished, as (trial, point, method)."""
+        return {draw: np.isnan(times) for draw, times in self.batches.seconds(self.plan).items()}

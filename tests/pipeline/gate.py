@@ -22,6 +22,9 @@ def scheme(scenario):
             (HERE / f"held-{os.getpid()}-{os.environ.get('SLURM_JOB_ID', '')}").touch()
             while hold.exists():
                 time.sleep(0.05)
-    if (HERE / f"raise-{scenario.taps[0, 0].real:.9f}-{scenario.settings.snr_db:g}").exists():
+    cell = f"{scenario.taps[0, 0].real:.9f}-{scenario.settings.snr_db:g}"
+    if (HERE / f"exit-{cell}").exists():
+        os._exit(9)
+    if (HERE / f"raise-{cell}").exists():
         raise ZeroDivisionError("this trial is bad")
     return mnnoma.allocate(scenario, "oma").power

@@ -37,6 +37,11 @@ def wait_until(condition, seconds=PATIENCE):
     return value
 
 
+def job_of(worker):
+    """The solve job that a worker belongs to."""
+    return next(parent for parent in worker.parents() if "--part" in parent.cmdline())
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -86,7 +91,7 @@ class Process:
         return wait_until(alive_and_met)
 
     def held_worker(self):
-        """A worker that the gate holds in the middle of a block."""
+        """A worker that the gate holds in the middle of a batch."""
         mark = self.wait_for(lambda: next(self.folder.glob("held-*"), None))
         return psutil.Process(int(mark.name.split("-")[1]))
 
@@ -112,6 +117,11 @@ class Process:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
         self._popen.wait()
+
+
+def command(*arguments):
+    """The arguments that start the `mnnoma` command."""
+    return [Path(sys.executable).with_name("mnnoma"), *arguments]
 
 
 def snakemake(*flags, cores=1, target="cube"):

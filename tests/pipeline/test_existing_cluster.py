@@ -7,6 +7,7 @@ import pytest
 
 from mnnoma import InputError, __version__
 from mnnoma.sweep.execution import cluster
+from mnnoma.sweep.execution.tasks import running_version, version_of
 from tests.pipeline.harness import free_port, make_project, snakemake
 from tests.sweep.in_process import assert_same_bits, cube
 
@@ -33,9 +34,7 @@ def start_worker(start, remote, address, **env):
     return start(remote, "-m", "dask", "worker", address, *flags, env=env)
 
 
-def test_workers_need_none_of_the_projects_files(
-    start, project, remote, address, undisturbed, monkeypatch
-):
+def test_workers_need_none_of_the_projects_files(start, project, remote, address, undisturbed):
     make_project(project, cluster={"scheduler": address})
     run = start(project, *snakemake())
     run.wait_for(lambda: "Waiting for a worker" in run.output)
@@ -46,9 +45,8 @@ def test_workers_need_none_of_the_projects_files(
     assert_same_bits(cube(project), undisturbed)
     assert not (remote / "results").exists()
 
-    monkeypatch.setattr(cluster, "VERSION", f"{__version__} (numerics revision 0)")
-    with pytest.raises(InputError, match=r"this run has .*revision 0"):
-        cluster.existing_cluster(address).__enter__()
+    with pytest.raises(InputError, match=r"this run has .*\(source 0\)"):
+        cluster.existing_cluster(address, version_of("0")).__enter__()
 
 
 def test_a_worker_with_another_version_is_refused(start, project, remote, address):
@@ -68,5 +66,5 @@ def test_an_unreachable_scheduler_is_named(monkeypatch, protocol):
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"{protocol}://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(InputError, match=f"cluster.scheduler: cannot reach {address}"):
-            cluster.existing_cluster(address).__enter__()
+            cluster.existing_cluster(address, running_version()).__enter__()
     assert dask.base.get_scheduler() is None  # or later Dask arrays would wait for that address

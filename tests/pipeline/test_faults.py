@@ -13,7 +13,7 @@ import pytest
 from dask.system import CPU_COUNT
 
 import mnnoma
-from tests.pipeline.harness import GATED, RESULTS, make_project, snakemake, wait_until
+from tests.pipeline.harness import GATED, RESULTS, job_of, make_project, snakemake, wait_until
 from tests.sweep.in_process import assert_same_bits, cube, sweep
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process limits")
@@ -24,7 +24,7 @@ def reused(output):
 
 
 def start_held(start, project, cores=1, after=24):
-    """A run whose workers are stopped in the middle of a block, with earlier work stored."""
+    """A run whose workers are stopped in the middle of a batch, with earlier work stored."""
     (project / "hold").touch()
     run = start(project, *snakemake(cores=cores), env={"GATE_AFTER": str(after)})
     worker = run.held_worker()
@@ -42,7 +42,7 @@ def finish(start, project, undisturbed):
 
 
 @pytest.mark.skipif(CPU_COUNT < 2, reason="needs two cores")
-def test_one_of_two_workers_is_killed_mid_block(start, project, undisturbed):
+def test_one_of_two_workers_is_killed_mid_batch(start, project, undisturbed):
     run, worker = start_held(start, project, cores=2)
     assert worker.environ()["OMP_NUM_THREADS"] == worker.environ()["NUMBA_NUM_THREADS"] == "1"
     sockets = [socket for process in run.family() for socket in process.net_connections()]
@@ -50,7 +50,7 @@ def test_one_of_two_workers_is_killed_mid_block(start, project, undisturbed):
     worker.kill()
     (project / "hold").unlink()
     output = run.succeeds()
-    assert "on 2 worker" in output
+    assert "on 2 worker" in next(project.glob("results/logs/solve-*")).read_text()
     assert re.search(rf"{RESULTS}/{RESULTS} \[\d\d:\d\d<00:00", output)  # the bar's time left
     assert_same_bits(cube(project), undisturbed)
 
@@ -78,24 +78,24 @@ def test_ctrl_c_or_a_killed_snakemake_leaves_no_process(start, project, undistur
     finish(start, project, undisturbed)
 
 
-def test_a_truncated_block_is_recomputed(start, project, undisturbed):
+def test_a_truncated_batch_is_recomputed(start, project, undisturbed):
     sweep(project, **GATED)
-    block = next(project.glob("results/.work/blocks/*/000010.npz"))
-    os.truncate(block, block.stat().st_size // 2)
+    batch = next(project.glob("results/.work/blocks/*/000010.npz"))
+    os.truncate(batch, batch.stat().st_size // 2)
     output = finish(start, project, undisturbed)
     assert "000010.npz is damaged" in output
     assert reused(output) == RESULTS - 10 * 4
 
 
 @linux_only
-def test_a_failing_write_keeps_the_old_cube_and_blocks(start, project, undisturbed):
+def test_a_failing_write_keeps_the_old_cube_and_batches(start, project, undisturbed):
     sweep(project, **GATED | {"schemes": "two_stage"})
     old = cube(project)
     make_project(project)
     run, worker = start_held(start, project, after=0)
     # From here the job's files stop growing, as on a full disk: its next write ends halfway.
-    size = min(block.stat().st_size for block in project.glob("results/.work/blocks/*/*.npz"))
-    worker.parent().rlimit(psutil.RLIMIT_FSIZE, (size, size))
+    size = min(batch.stat().st_size for batch in project.glob("results/.work/blocks/*/*.npz"))
+    job_of(worker).rlimit(psutil.RLIMIT_FSIZE, (size, size))
     (project / "hold").unlink()
     log = run.fails()
     assert "Traceback" not in log
@@ -141,12 +141,3 @@ def test_a_changed_setting_shows_its_own_numbers_without_snakemakes_memory(
     assert reused(start(project, *snakemake()).succeeds()) == RESULTS
     assert_same_bits(cube(project), undisturbed)
     assert "Nothing to be done" in start(project, *snakemake()).succeeds()
-
-
-def test_a_task_that_kills_every_worker_fails_the_run_with_a_way_out(start, project):
-    (project / "fatal.py").write_text("import os\n\ndef scheme(scenario):\n    os._exit(9)\n")
-    make_project(project, trials=1, schemes="fatal:scheme")
-    once = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
-    output = start(project, *snakemake(), env=once).fails()
-    assert re.search(r"Trial 0 of fatal:scheme: workers died.*worker_memory_mb", output)
-    assert not (project / "results" / "snr.zarr").exists()

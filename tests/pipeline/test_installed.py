@@ -1,5 +1,6 @@
 """The commands of a wheel, outside the checkout, in a folder with an awkward name."""
 
+import re
 import subprocess
 import sys
 
@@ -38,13 +39,15 @@ def test_init_run_status_and_export_from_a_wheel(start, tmp_path, undisturbed):
     config = TINY | GATED | {"trials": 99, "output": "d'où $HOME", "sweeps": sweeps}
     (project / "é 1.yaml").write_text(yaml.safe_dump(config), encoding="utf-16")
     log = mnnoma("run", "é 1.yaml", "--cores", 2, "--config", "trials=24")
-    assert str(site / "mnnoma" / "shipped" / "Snakefile") in log
+    assert log.splitlines()[-1] == f"Report: {config['output']}/report.html"
+    assert len(re.sub(r"solve: .*\n", "", log).strip().splitlines()) < 12
+    assert "two_stage" in log
 
     output = project / config["output"]
     cube = output / f"{NAME}.zarr"
     xr.testing.assert_allclose(xr.open_zarr(cube).sum_capacity, undisturbed.sum_capacity, rtol=1e-3)
     figures = {f"{NAME}_{kind}.{end}" for kind in FIGURE_KINDS for end in ("png", "pdf")}
-    assert {file.name for file in (output / "figures").iterdir()} == figures
+    assert {file.name for file in (output / "figures").iterdir()} >= figures
     assert set(pd.read_csv(output / "summary.csv")["sweep"]) == {NAME}
     assert "&lt;b&gt;" in (output / "report.html").read_text(encoding="utf-8")
 

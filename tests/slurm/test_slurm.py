@@ -15,7 +15,7 @@ from dask_jobqueue import SLURMCluster
 from mnnoma.sweep.execution.resources import cluster_job_cores
 from mnnoma.sweep.planning.config import ClusterSettings
 from mnnoma.sweep.store.batches import BATCH_TRIALS
-from tests.pipeline.harness import RESULTS, ROOT, free_port, make_project, snakemake
+from tests.pipeline.harness import RESULTS, ROOT, free_port, job_of, make_project, snakemake
 from tests.sweep.in_process import assert_same_bits, cube
 
 HERE = Path(__file__).parent
@@ -48,7 +48,7 @@ def jobs():
     return [line.split() for line in subprocess.check_output(command, text=True).splitlines()]
 
 
-def test_a_cancelled_job_is_retried_and_goes_on_from_its_blocks(start, tmp_path, undisturbed):
+def test_a_cancelled_job_is_retried_and_goes_on_from_its_batches(start, tmp_path, undisturbed):
     cluster = {"jobs": 2, "cores_per_job": 1, "worker_memory_mb": 1000, "minutes_per_job": 7}
     project = make_project(tmp_path / "l'été 1", cluster=cluster)
     (project / "hold").touch()
@@ -71,13 +71,13 @@ def test_a_cancelled_job_is_retried_and_goes_on_from_its_blocks(start, tmp_path,
 def held_with_stored_work(project):
     """The ids of the jobs that are held midway, with some of their work stored."""
     stored = {
-        int(block.stem) // BATCH_TRIALS % 2 + 1
-        for block in project.glob("results/.work/blocks/*/*")
+        int(batch.stem) // BATCH_TRIALS % 2 + 1
+        for batch in project.glob("results/.work/blocks/*/*")
     }
     found = []
     for mark in project.glob("held-*"):
         _, worker, job = mark.name.split("-")
-        command = psutil.Process(int(worker)).parent().cmdline()
+        command = job_of(psutil.Process(int(worker))).cmdline()
         if int(command[command.index("--part") + 1]) in stored:
             found.append(job)
     return found

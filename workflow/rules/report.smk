@@ -1,54 +1,31 @@
-"""From the cubes to what people read. Nothing here solves anything."""
+"""From the cubes to what people read, in one job that solves nothing."""
 
-CUBES = list(RUN.cubes.values())
-FIGURE_FOLDER = RUN.output / "figures"
+from mnnoma.report import FIGURE_KINDS
 
-
-rule summary:
-    input:
-        RUN.published,
-    output:
-        RUN.output / "summary.csv",
-    log:
-        LOGS / "summary.log",
-    localrule: True
-    retries: 0
-    threads: 1
-    resources:
-        mem_mb=2000,
-    shell:
-        "{PYTHON:q} -P -m mnnoma.report summary {output:q} {CUBES:q} 2>&1 | tee {log:q}"
+# Snakemake reads {...} and <...> in a path as variables, so such figures go undeclared.
+FIGURES = [
+    RUN.output / "figures" / f"{sweep}_{kind}.{extension}"
+    for sweep in RUN.cubes
+    for kind in FIGURE_KINDS
+    for extension in ("png", "pdf")
+    if not set(sweep) & set("{}<>")
+]
 
 
 rule figures:
     input:
         RUN.published,
     output:
+        RUN.output / "summary.csv",
         FIGURES,
-        touch(DRAWN),
+        RUN.report,
+        RUN.table,
     log:
         LOGS / "figures.log",
     localrule: True
     retries: 0
-    threads: 1
+    threads: 8
     resources:
         mem_mb=2000,
     shell:
-        "{PYTHON:q} -P -m mnnoma.report figures {FIGURE_FOLDER:q} {CUBES:q} 2>&1 | tee {log:q}"
-
-
-rule page:
-    input:
-        RUN.published,
-    output:
-        RUN.output / "report.html",
-    log:
-        LOGS / "page.log",
-    localrule: True
-    retries: 0
-    threads: 1
-    resources:
-        mem_mb=2000,
-    shell:
-        "{PYTHON:q} -P -m mnnoma.report page {output:q} --usage {RUN.usage:q} {CUBES:q}"
-        " 2>&1 | tee {log:q}"
+        "exec {PYTHON:q} -P -m mnnoma.pipeline.figures {RUN.folder:q} {log:q} --cores {threads}"

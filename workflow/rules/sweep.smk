@@ -1,6 +1,6 @@
 """From the plan to the cubes.
 
-Snakemake deletes a job's outputs before it runs and after it fails. Blocks and cubes are therefore
+Snakemake deletes a job's outputs before it runs and after it fails. Batches and cubes are therefore
 not outputs: stamps stand for them, in a folder named by a hash of the plan.
 """
 
@@ -9,6 +9,15 @@ from snakemake.utils import available_cpu_count
 from mnnoma.sweep.execution.resources import cluster_job_cores, job_memory_mb
 
 CLUSTER = RUN.plan.cluster
+
+
+def is_split():
+    """Whether several jobs on other machines share the solving."""
+    return (workflow.non_local_exec or workflow.remote_exec) and not CLUSTER.scheduler
+
+
+def plan_file(wildcards):
+    return [RUN.plan_file] if RUN.plan_file.exists() else []  # a dry run writes none
 
 
 def solve_cores(wildcards):
@@ -22,14 +31,18 @@ def solve_cores(wildcards):
 
 
 def solve_stamps(wildcards):
-    split = workflow.non_local_exec and not CLUSTER.scheduler
-    return RUN.solve_stamps(CLUSTER.jobs if split else 1)
+    return RUN.solve_stamps(CLUSTER.jobs if is_split() else 1)
+
+
+def solve_flags(wildcards):
+    """A lone solve job draws the channels itself, while its workers start."""
+    flags = [] if CLUSTER.scheduler else ["--own-workers"]
+    return flags if is_split() else [*flags, "--draw"]
 
 
 rule channels:
     input:
-        # A dry run writes no plan.
-        [RUN.plan_file] if RUN.plan_file.exists() else [],
+        plan_file,
     output:
         directory(RUN.channels),
     log:
@@ -40,14 +53,16 @@ rule channels:
     resources:
         mem_mb=1000,
     shell:
-        "exec {PYTHON:q} -P -m mnnoma.sweep channels {RUN.folder:q} {log:q}"
+        JOB
 
 
 rule solve:
     input:
-        RUN.channels,
+        lambda wildcards: RUN.channels if is_split() else plan_file(wildcards),
     output:
         RUN.solve_stamp("{part}", "{parts}"),
+    params:
+        flags=solve_flags,
     log:
         LOGS / "solve-{part}-of-{parts}.log",
     localrule: bool(CLUSTER.scheduler)
@@ -56,15 +71,13 @@ rule solve:
         mem_mb=lambda wildcards, threads: job_memory_mb(CLUSTER, threads),
         runtime=CLUSTER.minutes_per_job,
     shell:
-        "exec {PYTHON:q} -P -m mnnoma.sweep solve {RUN.folder:q} {log:q}"
-        " --part {wildcards.part} --parts {wildcards.parts}"
+        JOB + " --part {wildcards.part} --parts {wildcards.parts} {params.flags}"
         " --cores {threads} --memory-mb {resources.mem_mb}"
 
 
 rule cube:
     input:
-        RUN.channels,
-        solve_stamps,
+        lambda wildcards: solve_stamps(wildcards) or RUN.channels,
     output:
         RUN.published,
     log:
@@ -75,7 +88,7 @@ rule cube:
     resources:
         mem_mb=2000,
     shell:
-        "exec {PYTHON:q} -P -m mnnoma.sweep cube {RUN.folder:q} {log:q}"
+        JOB
 
 
 # A cube's path works as a target too; Snakemake would call any existing one up to date.

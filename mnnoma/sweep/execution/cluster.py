@@ -1,11 +1,10 @@
 """A Dask client for the solve job: on workers of its own, or on the user's cluster."""
 
 import logging
-import os
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 
 import dask
@@ -14,20 +13,23 @@ from distributed.versions import VersionMismatchWarning
 
 from mnnoma import __version__
 from mnnoma.errors import InputError
+from mnnoma.sweep.execution.guard import dismiss_guards
 from mnnoma.sweep.execution.resources import worker_memory_mb
-from mnnoma.sweep.execution.tasks import VERSION
+from mnnoma.sweep.execution.template import (
+    FILES_PER_WORKER,
+    OTHER_FILES,
+    allow_open_files,
+    start_template,
+)
 from mnnoma.sweep.execution.worker import require_version
 
 CONNECT_SECONDS = 5
-
-# Snakemake sets these to the job's cores, and each worker would start that many threads.
-_THREAD_VARIABLES = [
-    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "GOTO", "MKL", "NUMEXPR")),
-    *("NUMBA_NUM_THREADS", "RAYON_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-]
 _OWN_WORKERS = {
     # Dask's default also makes malloc return memory at once, which slows array code.
     "distributed.nanny.pre-spawn-environ": {"PYTHONHASHSEED": 1},
+    # Hear of a death at once, and never give up a worker that is slow to come back.
+    "distributed.scheduler.allowed-failures": 0,
+    "distributed.deploy.lost-worker-timeout": "365d",
     # Results are tiny: there is nothing to spill, and a paused worker would never resume.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
@@ -46,9 +48,10 @@ log = logging.getLogger(__name__)
 @contextmanager
 def own_workers(workers: int, memory_mb: int) -> Iterator[Client]:
     """Start single-threaded worker processes that share `memory_mb`, all on loopback."""
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    workers = _within_open_files(workers)
     with (
         dask.config.set(_OWN_WORKERS),
+        dask.config.set({"distributed.worker.multiprocessing-method": start_template(workers)}),
         tempfile.TemporaryDirectory(prefix="mnnoma-", ignore_cleanup_errors=True) as scratch,
         dask.config.set({"temporary-directory": scratch}),
         LocalCluster(
@@ -67,8 +70,22 @@ def own_workers(workers: int, memory_mb: int) -> Iterator[Client]:
         yield client
 
 
+def _within_open_files(workers: int) -> int:
+    if (allowed := allow_open_files(workers)) < workers:
+        needed = OTHER_FILES + FILES_PER_WORKER * workers
+        limit = f"the limit on open files (ulimit -Hn) is below the {needed} that {workers} need"
+        if not allowed:
+            raise InputError(f"cannot start a worker: {limit}; have it raised")
+        log.warning(f"Starting only {allowed} worker(s): {limit}.")
+    return allowed
+
+
+def threads(client: Client) -> int:
+    return sum(client.nthreads().values())
+
+
 @contextmanager
-def existing_cluster(address: str) -> Iterator[Client]:
+def existing_cluster(address: str, source_version: str) -> Iterator[Client]:
     """Connect to a scheduler, wait for its first worker, and check what the workers run."""
     # A lost connection is reported in one line, not in the tracebacks that Dask logs.
     for noisy in ("distributed.client", "distributed.batched"):
@@ -93,5 +110,7 @@ def existing_cluster(address: str) -> Iterator[Client]:
                     f"cluster.scheduler: the worker {worker} has {has}, and this run has version "
                     f"{__version__}; install the same on both and restart the workers"
                 )
-        client.run(require_version, VERSION)
+        client.run(require_version, source_version)
         yield client
+        with suppress(OSError):  # the results are in, whatever has become of a worker
+            client.run(dismiss_guards, on_error="ignore")

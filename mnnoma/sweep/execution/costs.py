@@ -9,7 +9,15 @@ ByDraw = dict[str, NDArray[np.float64]]
 
 # First guesses at one result's core-seconds at the paper's size. Measured times replace them.
 _PAPER_SUBCARRIERS = 5_376
-_GUESS = {"stage1": 0.01, "two_stage": 0.03, "iwf_greedy": 0.005, "oma": 0.001, "joint": 0.4}
+_GUESS = {
+    "stage1": 0.01,
+    "two_stage": 0.03,
+    "iwf_greedy": 0.005,
+    "oma": 0.001,
+    "joint": 0.2,
+    "joint_fair": 0.2,
+    "bwp": 0.5,
+}
 _GUESS_OWN, _GUESS_CVXPY = 0.3, 200.0
 
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from itertools import product
+from itertools import product, zip_longest
 
 from mnnoma.errors import SolverError
 from mnnoma.sweep.execution.worker import Failure
@@ -26,12 +26,20 @@ def report_failures(run: Run, missing: int) -> SolverError:
         for failure in json.loads(stamp.read_text())["failures"]
     ]
     lines = [f"{missing:,} results failed, so no cube was written or replaced."]
-    for failure in sorted(failures, key=lambda failure: failure.trial)[:FAILURES_SHOWN]:
+    for failure in _first_of_each_method(failures)[:FAILURES_SHOWN]:
         lines.append(f"Trial {failure.trial} of {failure.method}: {failure.error}")
         lines.append(f"    {_reproduction(run, failure)}")
         log.debug(f"Trial {failure.trial} of {failure.method}:\n{failure.trace}")
     lines.append("All other results are kept: the same command computes only the missing ones.")
     return SolverError("\n".join(lines))
+
+
+def _first_of_each_method(failures: list[Failure]) -> list[Failure]:
+    """Each method's earliest failure, then each one's next, and so on."""
+    by_method: dict[str, list[Failure]] = {}
+    for failure in sorted(failures, key=lambda failure: failure.trial):
+        by_method.setdefault(failure.method, []).append(failure)
+    return [failure for turn in zip_longest(*by_method.values()) for failure in turn if failure]
 
 
 def _reproduction(run: Run, failure: Failure) -> str:

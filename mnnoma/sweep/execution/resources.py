@@ -7,7 +7,7 @@ from functools import cache
 
 from mnnoma.sweep.planning.config import ClusterSettings
 
-# Snakemake, the Dask scheduler and the process that writes the blocks.
+# Snakemake, the Dask scheduler and the process that writes the batches.
 OVERHEAD_MB = 1000
 
 
@@ -34,5 +34,8 @@ def _slurm_nodes() -> list[tuple[int, int]]:
     if shutil.which("sinfo") is None:
         return []
     command = ["sinfo", "--noheader", "--exact", "--format=%c %m"]
-    listing = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    try:
+        listing = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
+    except subprocess.TimeoutExpired:
+        return []
     return [(int(cores), int(memory)) for cores, memory in re.findall(r"(\d+)\+? (\d+)", listing)]

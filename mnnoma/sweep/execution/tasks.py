@@ -17,7 +17,15 @@ from mnnoma.sweep.store.batches import BATCH_TRIALS
 # Longer tasks are cut, so that a killed worker or a job's time limit costs little.
 TASK_SECONDS = 15
 POINTS_PER_TASK = 16
-VERSION = f"{__version__} (source {running_source()})"
+
+
+def version_of(source: str) -> str:
+    """What a run and its workers must agree on."""
+    return f"{__version__} (source {source})"
+
+
+def running_version() -> str:
+    return version_of(running_source())
 
 
 @dataclass(frozen=True)
@@ -29,11 +37,10 @@ class Piece:
     first_point: int
     todo: NDArray[np.bool_]
     is_scheme: NDArray[np.bool_]
-    """(method,)"""
+    """By method. The sum capacity does not count as a result."""
 
     @property
     def results(self) -> int:
-        """The sum capacity does not count as a result."""
         return int(self.todo[..., self.is_scheme].sum())
 
     def by_trial(self) -> Iterator["Piece"]:
@@ -53,9 +60,15 @@ class Task:
     piece: Piece
     points: dict[str, Point]
     methods: list[Method]
-    channels: list[TrialInputs]
-    """What was drawn for each trial."""
+    inputs: list[TrialInputs]
     version: str
+
+    def cells(self) -> Iterator[tuple[tuple[int, int, int], int, str, Method]]:
+        """For each thing to compute: its index in `piece.todo`, trial, point's key and method."""
+        points = list(self.points)
+        for row, place, column in np.argwhere(self.piece.todo).tolist():
+            trial = self.piece.first_trial + row
+            yield (row, place, column), trial, points[place], self.methods[column]
 
 
 def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
@@ -63,6 +76,7 @@ def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
     plan = run.plan
     seconds = run.batches.seconds(plan)
     expected = expected_seconds(plan, seconds)
+    is_scheme = plan.is_scheme
     pieces: list[Piece] = []
     for key in sorted(plan.draws, key=lambda key: -expected[key].sum()):
         todo = np.isnan(seconds[key])
@@ -70,9 +84,8 @@ def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
             for point in range(0, todo.shape[1], POINTS_PER_TASK):
                 cut = todo[trial : trial + BATCH_TRIALS, point : point + POINTS_PER_TASK]
                 if cut.any() and run.part_of(key, trial, parts) == part:
-                    pieces += _short_pieces(
-                        Piece(key, trial, point, cut, plan.is_scheme), expected[key]
-                    )
+                    piece = Piece(key, trial, point, cut, is_scheme)
+                    pieces += _short_pieces(piece, expected[key])
     return pieces
 
 

@@ -1,0 +1,145 @@
+"""What the Snakefile does besides its rules: plan the run, and frame Snakemake's execution of it.
+
+Snakemake reads the Snakefile to list or draw its rules too, and its `onstart` comes after it has
+decided what to do. So the run begins in a wrapper of `workflow.execute`: looking changes nothing.
+"""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from snakemake.logging import ColorizingTextHandler, logger
+
+from mnnoma.errors import InputError
+from mnnoma.pipeline import launch
+from mnnoma.sweep.execution.causes import Stopped, load_error
+from mnnoma.sweep.execution.progress import progress_bar
+from mnnoma.sweep.planning.config_file import parse_overrides
+from mnnoma.sweep.run import Run
+
+RUN_VARIABLE = "MNNOMA_RUN"
+INTERRUPTED = "Interrupted. Finished work is kept: the same command goes on from here."
+
+
+def attach(workflow: Any) -> Run:
+    """The run that Snakemake's `workflow` is to make."""
+    if not workflow.is_main_process:
+        # A cluster job may start hours later, when the config has been edited.
+        return Run.load(Path(os.environ[RUN_VARIABLE]))
+    with _one_line_errors():
+        run = launch.current.planned or _plan(workflow)
+    os.environ[RUN_VARIABLE] = str(run.folder)
+    if launch.current.calm:
+        logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
+    workflow.execute = partial(_execute, workflow.execute, workflow, run)
+    return run
+
+
+def _plan(workflow: Any) -> Run:
+    given = [launch.current.config, *workflow.overwrite_configfiles]
+    named = [Path(file) for file in given if file]
+    default = Path("." if os.path.exists("config.yaml") else workflow.basedir, "config.yaml")
+    # As typed: Snakemake's own reading makes a 7 of 007, and a word of null.
+    overrides = parse_overrides(workflow.config_settings.config_args)
+    if launch.current.recompute:
+        overrides["recompute"] = True
+    return Run.of_config(named or [default], overrides)
+
+
+def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -> None:
+    plugin = how["executor_plugin"]
+    looking = plugin.common_settings.dryrun_exec or plugin.common_settings.touch_exec
+    if plugin.name == "slurm":
+        from mnnoma.pipeline.slurm import WatchfulExecutor
+
+        how["executor_plugin"] = replace(plugin, executor=WatchfulExecutor)
+    logging.getLogger("mnnoma").setLevel(logging.INFO)
+    logging.getLogger("mnnoma").addHandler(logging.StreamHandler())
+    with _one_line_errors():
+        print(run.begin(dry=looking), file=sys.stderr)
+    if looking:
+        execute(**how)
+        return
+    for earlier in run.folder.glob("*.error"):
+        earlier.unlink()
+    interrupts = _count_interrupts()
+    live = launch.current.live_bar or sys.stderr.isatty()
+    show_errors = _hold_back_snakemake() if launch.current.calm else lambda: None
+    try:
+        with progress_bar(run.folder, run.results_left(), live):
+            execute(**how)
+    except (Exception, KeyboardInterrupt):
+        if interrupts:
+            print(INTERRUPTED, file=sys.stderr)
+            sys.exit(130)
+        for error in filter(None, map(load_error, sorted(run.folder.glob("*.error")))):
+            raise Stopped(error) from None
+        show_errors()
+        raise
+    finally:
+        run.unlock()
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):  # Snakemake's would delay the exit by a second
+                thread.cancel()
+    if run.is_published():
+        print(_ending(run), file=sys.stderr)
+
+
+def _ending(run: Run) -> str:
+    if run.table.exists() and run.report.exists():
+        return f"{run.table.read_text(encoding='utf-8').rstrip()}\nReport: {run.report}"
+    return f"Cubes: {', '.join(map(str, run.cubes.values()))}"
+
+
+@contextmanager
+def _one_line_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise Stopped(error) from None
+    except OSError as error:
+        raise Stopped(InputError(str(error))) from None
+
+
+def _count_interrupts() -> list[int]:
+    """A list that grows with each Ctrl-C, which Snakemake reports as it does a failed job."""
+    interrupts: list[int] = []
+
+    def count(number: int, _: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    with suppress(ValueError):  # not in the main thread
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, count)
+    return interrupts
+
+
+def _hold_back_snakemake() -> Callable[[], None]:
+    """Keep Snakemake's messages to its log file. The function returned shows its errors so far."""
+    errors: list[tuple[logging.Handler, logging.LogRecord]] = []
+
+    def hold(terminal: logging.Handler, record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append((terminal, record))
+        return False
+
+    def show() -> None:
+        for terminal, record in errors:
+            terminal.emit(record)
+        for terminal, holding in filters.items():
+            terminal.removeFilter(holding)
+
+    terminals = [each for each in logger.handlers if isinstance(each, ColorizingTextHandler)]
+    filters = {terminal: partial(hold, terminal) for terminal in terminals}
+    for terminal, holding in filters.items():
+        terminal.addFilter(holding)
+    return show
