@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import xarray as xr
 
@@ -42,9 +42,11 @@ def run(
     with tempfile.TemporaryDirectory(prefix="mnnoma-") as scratch:
         plan, cause = Path(scratch, "plan.json"), Path(scratch, "error.json")
         planned.save_plan(plan)
-        live = "ipykernel" in sys.modules or sys.stderr.isatty()
+        # A notebook shows standard error in red.
+        shown = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+        live = "ipykernel" in sys.modules or shown.isatty()
         flags = [f"--cores={cores or 'all'}", *(["--live-bar"] if live else [])]
-        if _follow([*flags, "--", os.fspath(planned.folder), str(plan), str(cause)]):
+        if _follow([*flags, "--", os.fspath(planned.folder), str(plan), str(cause)], shown):
             raise load_error(cause) or SolverError(
                 f"the run failed; see the messages above, and {planned.output / 'logs'}"
             )
@@ -52,7 +54,7 @@ def run(
     return {name: xr.open_zarr(path, chunks=None).load() for name, path in planned.cubes.items()}
 
 
-def _follow(arguments: list[str]) -> int:
+def _follow(arguments: list[str], shown: TextIO) -> int:
     """Run the pipeline and pass on all that it prints. Returns its exit code."""
     # Workers find what the caller can import, such as a module that a function scheme uses.
     path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
@@ -70,7 +72,7 @@ def _follow(arguments: list[str]) -> int:
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     try:
         while chunk := os.read(process.stdout.fileno(), 1 << 16):
-            print(decoder.decode(chunk), end="", file=sys.stderr, flush=True)
+            print(decoder.decode(chunk), end="", file=shown, flush=True)
         return process.wait()
     finally:
         _stop(process)

@@ -82,6 +82,7 @@ def test_a_truncated_batch_is_recomputed(start, project, undisturbed):
     sweep(project, **GATED)
     batch = next(project.glob("results/.work/blocks/*/000010.npz"))
     os.truncate(batch, batch.stat().st_size // 2)
+    make_project(project)
     output = finish(start, project, undisturbed)
     assert "000010.npz is damaged" in output
     assert reused(output) == RESULTS - 10 * 4

@@ -5,6 +5,7 @@ import pytest
 from snakemake.utils import available_cpu_count
 
 from tests.pipeline.harness import snakemake
+from tests.sweep.in_process import sweep
 
 
 @pytest.mark.parametrize(
@@ -34,3 +35,15 @@ def test_a_dry_run_plans_the_papers_experiment_and_writes_nothing(start, tmp_pat
     for product in ("figures/snr_spectral_efficiency.pdf", "summary.csv", "report.html"):
         assert f"results/{product}" in output
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("flag", ["--list-rules", "--summary", "--dag", "--dry-run"])
+def test_looking_with_another_config_changes_nothing(start, tmp_path, flag):
+    def files():
+        return {file: file.stat().st_mtime_ns for file in (tmp_path / "results").rglob("*")}
+
+    sweep(tmp_path, trials=1)
+    before = files()
+    assert any(file.name == "published" for file in before)
+    assert "solve" in start(tmp_path, *snakemake(flag, "--config", "seed=5")).succeeds()
+    assert files() == before
