@@ -244,6 +244,21 @@ def test_a_band_that_changes_as_a_side_effect_is_reported(tmp_path, axes, warnin
     assert ("the band is" in run.begin(dry=True)) == bool(warning)
 
 
+@pytest.mark.parametrize(
+    ("axes", "warning"),
+    [
+        ({"train.speed_kmh": 0, "csi_age_ms": [0, 1]}, "csi_age_ms has no effect, since nobody"),
+        ({"train.speed_kmh": 0, "carrier_ghz": 28}, "carrier_ghz has no effect, since nobody"),
+        ({"train.speed_kmh": [0, 3], "carrier_ghz": 28, "csi_age_ms": 1}, None),
+        ({"users": [1, 3], "snr_db": [0, 10]}, "With users = 1, the service train gets no user"),
+        ({"train.share": [0, 1]}, None),
+    ],
+)
+def test_a_setting_or_service_that_reaches_nobody_is_reported(tmp_path, axes, warning):
+    plan = plan_run(tmp_path, system=SYSTEM, sweeps={"snr": axes}).plan
+    assert [warning in text for text in plan.warnings] == ([True] if warning else [])
+
+
 def test_a_files_warnings_reach_the_plan_and_only_its_own_cubes(tmp_path):
     np.save(tmp_path / "taps.npy", np.random.default_rng(0).normal(size=(1, 3, 2)))  # re and im?
     sweeps = {"snr": {"model": "file", "path": "taps.npy"}, "other": {}}
@@ -282,7 +297,6 @@ MISTAKES = [
     (system(spacing_khz=160), {}, r"\(still 120 kHz, train 160 kHz\) must differ by powers of two"),
     (SYSTEM | {"isi": False}, {}, "speed_kmh needs isi: true"),
     ({"max_offset_hz": 10}, {}, "max_offset_hz needs isi: true"),
-    ({"csi_age_ms": 1}, {}, "csi_age_ms: has no effect while nobody moves"),
     (SYSTEM, {"carrier_ghz": [3.5, 300]}, "carrier_ghz = 300: service train: .* 480 kHz would do"),
     (SYSTEM, {"still.max_offset_hz": 7e4}, "service still: .* 240 kHz would do"),
     ({"isi": True, "max_offset_hz": 8000}, {}, "FFT size 512: .* 30 kHz would do"),
@@ -290,8 +304,9 @@ MISTAKES = [
     (SYSTEM, {"train.snr_db": [1]}, "a service has no 'snr_db'"),
     (SYSTEM, {"model": ["EVA", "EPA"]}, "model has no effect, since every service sets its own"),
     (SYSTEM, {"case": {"x": {"model": "EVA"}}}, "case.x: model has no effect"),
-    (SYSTEM | {"used_subcarriers": 33}, {}, "used_subcarriers: found 33, but"),
-    (SYSTEM, {"block_size": [1, 13]}, "block_size = 13: .*a block of 13 at FFT size 16"),
+    (SYSTEM | {"used_subcarriers": 33}, {}, "a: used_subcarriers: found 33, but"),
+    (SYSTEM, {"block_size": [1, 13]}, "= 13: service train, at 240 kHz: .*a block of 13 at FFT"),
+    ({"block_size": 12, "used_subcarriers": 36}, {}, "a: used_sub.*a block of 12 at FFT size 128"),
     (SYSTEM | {"used_subcarriers": 25}, {"still.spacing_khz": 240}, "12.5 subcarriers of 240 kHz"),
     (SYSTEM | {"used_subcarriers": 25}, {"still.share": 0}, "choose a multiple of 2"),
 ]

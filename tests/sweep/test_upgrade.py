@@ -23,6 +23,7 @@ from mnnoma.sweep.planning.keys import hashed_settings
 from mnnoma.sweep.status import describe
 from mnnoma.sweep.store.variables import VARIABLES
 from tests.sweep.in_process import cube, plan_run, sweep
+from tests.sweep.stored_results import TOLERANCE, USUAL_TOLERANCE
 
 RELEASED = Path(__file__).with_name("released")
 CONFIG = yaml.safe_load((RELEASED / "config.yaml").read_text())
@@ -40,6 +41,7 @@ METHODS = {
     "built_on:stage2": "d8355bca96ba10fe4e2fde86",
     "sum_capacity": "sum_capacity",
 }
+TODAY = dict(REVISIONS)
 # A setting at its default is in no hash, so another default would pass off old results as new.
 LATER_DEFAULTS = {
     "fairness_alpha": 0,
@@ -50,6 +52,12 @@ LATER_DEFAULTS = {
     "snr_gap_db": 0,
     "max_bits": None,
     "exact_delays": False,
+    "file_spacing_khz": None,
+    "delay_variable": None,
+    "delay_unit": None,
+    "gain_unit": None,
+    "phase_unit": None,
+    "users_per_trial": None,
 }
 
 
@@ -126,8 +134,49 @@ def test_new_work_joins_the_old_in_its_files(folder):
     ],
 )
 def test_a_revision_discards_its_scheme_and_those_built_on_it(folder, raised, lost):
-    REVISIONS[raised] = 2
+    REVISIONS[raised] = 99
     assert {name for _, name in unfinished(plan_run(folder, **only("snr", "others")))} == lost
+
+
+def test_the_old_work_that_this_release_keeps_is_what_it_computes(folder):
+    REVISIONS.update(TODAY)
+    config = only("snr", "others")
+    lost = {name for _, name in unfinished(plan_run(folder, **config))}
+    assert lost <= {"joint", "built_on:stage2"}
+    config["schemes"] = [name for name in config["schemes"] if name not in lost]
+    assert sweep(folder, **config) == 0
+    kept = {name: cube(folder, name) for name in config["sweeps"]}
+    assert sweep(folder, **config, recompute=True) == 4 * 2 * len(config["schemes"])
+    for name, old in kept.items():
+        for key, values in cube(folder, name).astype(float).items():
+            margin = TOLERANCE.get(key, USUAL_TOLERANCE) * float(abs(values).max())
+            np.testing.assert_allclose(old[key], values, rtol=0, atol=margin, err_msg=key)
+
+
+@pytest.mark.parametrize(
+    ("case", "kept"),
+    [
+        ({}, True),
+        ({"users": 3, "snr_db": 30, "model": "ETU"}, True),
+        ({"model": "flat", "users": 3, "fft_sizes": [128, 64]}, True),
+        ({"model": "flat"}, False),
+        ({"model": "TDL-A", "delay_spread_ns": 10}, False),
+        ({"base_spacing_khz": 1}, False),
+        ({"fft_sizes": [2048, 1024], "base_spacing_khz": 3.75}, False),
+        ({"users": 96}, False),
+        ({"users_per_subcarrier": 1}, False),
+    ],
+    ids=str,
+)
+def test_hastening_stage_1_discards_only_work_that_it_may_have_changed(folder, case, kept):
+    def keys(revision):
+        REVISIONS.update(dict.fromkeys(["two_stage", "stage1", "iwf_greedy"], revision))
+        config = {"schemes": ["two_stage", "stage1", "iwf_greedy"], "solver": "cvxpy"}
+        plan = plan_run(folder, **config, system={}, sweeps={"a": {"case": {"a": case}}}).plan
+        return np.array(plan.result_keys(*plan.draws))[:, plan.is_scheme]
+
+    assert ((keys(1) == keys(2)) == kept).all()
+    assert (keys(1) != keys(3)).all()
 
 
 @pytest.mark.parametrize("section", [LinkSettings, ChannelSettings])

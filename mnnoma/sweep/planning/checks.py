@@ -1,6 +1,5 @@
-"""What a config is refused for that only its points, or all of them together, can show."""
+"""What a config is refused for, or warned of, that only its points can show."""
 
-from collections.abc import Iterable
 from math import prod
 
 from mnnoma.errors import InputError
@@ -10,6 +9,7 @@ from mnnoma.model.limits import check_motion, check_size
 from mnnoma.sweep.planning.axes import MAX_POINTS
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.points import PointSettings
+from mnnoma.sweep.planning.system import Group, SystemSettings
 
 MAX_RATES = 100_000_000
 
@@ -48,11 +48,27 @@ def refuse_idle_settings(points: list[PointSettings]) -> None:
             "TDL-A to TDL-E; set that, or remove delay_spread_ns"
         )
     refuse_unused(group.channel for point in points for group in point.groups)
-    moving = any(group.doppler_hz for point in points for group in point.groups)
-    if not moving and any(point.system.csi_age_ms for point in points):
-        raise InputError(
-            "system.csi_age_ms: has no effect while nobody moves; set speed_kmh, or remove it"
-        )
+
+
+def rest_warnings(sweep: list[PointSettings], config: list[PointSettings]) -> list[str]:
+    """Name a sweep's settings that act only on motion, if nobody in the whole config moves."""
+    if any(group.doppler_hz for point in config for group in point.groups):
+        return []
+    return [
+        f"{key} has no effect, since nobody moves; set speed_kmh, or remove {key}."
+        for key in ("carrier_ghz", "csi_age_ms")
+        if any(point.value(key) != SystemSettings.model_fields[key].default for point in sweep)
+    ]
+
+
+def lineup_warnings(point: PointSettings, lineup: list[int]) -> list[str]:
+    """Name each service whose share is above 0, yet too small for one user."""
+    return [
+        f"With users = {len(lineup)}, the service {group.name} gets no user; raise users or its "
+        "share."
+        for place, group in enumerate(point.groups)
+        if point.system.services and group.share and place not in lineup
+    ]
 
 
 def check_point(point: PointSettings, lineup: list[int]) -> None:
@@ -63,24 +79,28 @@ def check_point(point: PointSettings, lineup: list[int]) -> None:
     except InputError as error:
         key = "services" if point.system.services else "fft_sizes"
         raise InputError(f"system.users and system.{key}: {error}") from None
-    _check_band(point, [sizes[group] for group in set(lineup)])
-    _check_motion(point, set(lineup))
+    with_users = [point.groups[place] for place in sorted(set(lineup))]
+    _check_band(point, with_users)
+    _check_motion(point, with_users)
 
 
-def _check_band(point: PointSettings, sizes_with_users: list[int]) -> None:
+def _check_band(point: PointSettings, with_users: list[Group]) -> None:
     used, largest = point.used_subcarriers, max(point.system.sizes)
+    widest = min(with_users, key=lambda group: group.fft_size)
     try:
-        check_band([largest, *sizes_with_users], used, point.system.block_size)
+        check_band([largest, widest.fft_size], used, point.system.block_size)
     except InputError as error:
-        raise InputError(f"{point.where}: {error}") from None
-    if used and used % (wider := largest // max(sizes_with_users)):
+        too_narrow = point.system.services and (used or largest) <= largest
+        who = f"service {widest.name}, at {widest.spacing_khz:g} kHz: " if too_narrow else ""
+        raise InputError(f"{point.where}: {who}{error}") from None
+    if used and used % (wider := largest // max(group.fft_size for group in with_users)):
         raise InputError(
             f"{point.where}: no user has the narrowest spacing, and used_subcarriers = {used} is "
             f"no whole number of the subcarriers in use; choose a multiple of {wider}"
         )
 
 
-def _check_motion(point: PointSettings, groups_with_users: Iterable[int]) -> None:
+def _check_motion(point: PointSettings, with_users: list[Group]) -> None:
     for group in point.groups:
         if (group.doppler_hz or group.max_offset_hz) and not point.system.isi:
             raise InputError(
@@ -88,7 +108,7 @@ def _check_motion(point: PointSettings, groups_with_users: Iterable[int]) -> Non
                 "isi: true, since it acts through the interference within a numerology, which "
                 "isi: false leaves out"
             )
-    for group in (point.groups[place] for place in sorted(groups_with_users)):
+    for group in with_users:
         try:
             check_motion(group.doppler_hz, group.max_offset_hz, group.spacing_khz * 1e3)
         except InputError as error:

@@ -1,5 +1,6 @@
 """Expand a config's sweeps into a plan, checking every point before any job starts."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ from mnnoma.sweep.planning.checks import (
     check_cube_size,
     check_point,
     check_point_count,
+    lineup_warnings,
     refuse_idle_settings,
+    rest_warnings,
 )
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.draws import channel_identity, check_channel, line_up
@@ -21,6 +24,7 @@ from mnnoma.sweep.planning.methods import plan_methods
 from mnnoma.sweep.planning.plan import Draw, Plan, Point, Sweep
 from mnnoma.sweep.planning.points import PointSettings, band_warnings, sweep_points
 from mnnoma.sweep.planning.source import source_digest
+from mnnoma.sweep.planning.spared import with_spared_points
 from mnnoma.sweep.planning.system import PER_SIZE
 
 
@@ -32,10 +36,11 @@ def make_plan(config: Config, folder: Path) -> Plan:
     plan = Plan(resolved, config.cluster, {}, {}, methods, {}, source_digest(), config.recompute)
     grids = {name: sweep_points(config, name) for name in config.sweeps}
     check_cube_size(config, [points for _, points in grids.values()])
-    refuse_idle_settings([point for _, points in grids.values() for point in points])
+    all_points = [point for _, points in grids.values() for point in points]
+    refuse_idle_settings(all_points)
     checks = _ChannelChecks(folder, config.trials)
     for name, (axes, points) in grids.items():
-        keys, warnings = [], band_warnings(name, points)
+        keys, warnings = [], band_warnings(name, points) + rest_warnings(points, all_points)
         for point in points:
             draw, found = _add_draw(plan, point, checks)
             keys.append(_add_point(plan, point, draw))
@@ -44,7 +49,7 @@ def make_plan(config: Config, folder: Path) -> Plan:
         named = any(point.system.services for point in points)
         services = [[group.name for group in point.groups] for point in points if named]
         plan.sweeps[name] = Sweep(axes, keys, cases, services, list(dict.fromkeys(warnings)))
-    return plan
+    return replace(plan, methods=[with_spared_points(method, plan) for method in methods])
 
 
 class _ChannelChecks:
@@ -76,7 +81,7 @@ class _ChannelChecks:
 
 
 def _add_draw(plan: Plan, point: PointSettings, checks: _ChannelChecks) -> tuple[str, list[str]]:
-    """The key of the point's draw, and the warnings of its channels."""
+    """The key of the point's draw, and the warnings of its channels and services."""
     system, groups = point.system, point.groups
     sizes, rate = system.sizes, system.sample_rate_hz
     # A user's service must not depend on any spacing, or cases would not be paired.
@@ -92,7 +97,7 @@ def _add_draw(plan: Plan, point: PointSettings, checks: _ChannelChecks) -> tuple
     identity = identities if system.services else identities[0]
     key = digest(MODEL_REVISION, plan.config["seed"], identity, sizes, counts, rate)
     plan.draws.setdefault(key, Draw(channels, identities, sizes, lineup, rate, band))
-    return key, [text for texts in warnings for text in texts]
+    return key, [text for texts in warnings for text in texts] + lineup_warnings(point, lineup)
 
 
 def _add_point(plan: Plan, point: PointSettings, draw: str) -> str:

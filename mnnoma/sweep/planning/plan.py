@@ -71,6 +71,8 @@ class Method:
     pickled: str = ""
     """Of a user's function: itself, with all that it refers to."""
     warning: str = ""
+    earlier_keys: dict[str, str] = field(default_factory=dict)
+    """By point: the key that it had before a revision which changed nothing there."""
 
     @property
     def is_scheme(self) -> bool:
@@ -82,7 +84,7 @@ class Method:
 
 
 def result_key(point: str, method: Method) -> bytes:
-    return digest(point, method.key).encode()
+    return digest(point, method.earlier_keys.get(point, method.key)).encode()
 
 
 @dataclass(frozen=True)
