@@ -18,8 +18,10 @@ from mnnoma.sweep.planning.own_functions import unpack_function
 from tests.sweep.in_process import cube, sweep
 
 CELL = """\
+import logging, time
 import numpy as np
 from dataclasses import dataclass
+from functools import cache
 from math import floor
 from scipy.special import expit
 
@@ -46,7 +48,12 @@ level = pick.level
 def helper(n, depth=1):
     return helper(n, depth - 1) if depth else np.full(n, SHARE * TABLE["weights"][0])
 
+@cache
+def steps(n):
+    return steps(n - 1) + 1 if n else 0
+
 def mine(scenario, *, gain=2):
+    logging.getLogger("mine").debug("%d at %f", steps(3), time.perf_counter())
     assert "a" in {"a", "b"} and floor(expit(0)) == 0
     return [half(gain * level(u)) * helper(n) for u, n in enumerate(scenario.fft_sizes)]
 """
@@ -87,6 +94,7 @@ def test_a_function_is_a_scheme_and_only_an_edit_computes_it_again(tmp_path):
         ("by * x", "by + x"),
         ("depth=1", "depth=2"),
         ("gain=2", "gain=1"),
+        ("if n else 0", "if n else 1"),
         ("np.full", "np.random.uniform"),
         ("import floor", "import ceil as floor"),
         ("import expit", "import logit as expit"),

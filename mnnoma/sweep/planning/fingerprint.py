@@ -20,13 +20,16 @@ from typing import Any
 
 import numpy as np
 
-# Libraries that compute from their arguments, but for the names in _OUTSIDE. Their version stands
-# for them, and for mnnoma the revisions of its schemes do.
+from mnnoma.sweep.planning.own_functions import CACHED
+
+# Libraries that read nothing of the user's, but for the names in _OUTSIDE. Their version stands for
+# them, and for mnnoma the revisions of its schemes do.
 _LIBRARIES = frozenset([
     "__future__", "abc", "bisect", "builtins", "cmath", "collections", "copy", "copyreg", "cvxpy",
     "dataclasses", "decimal", "enum", "fractions", "functools", "heapq", "itertools", "math",
     "mnnoma", "numbers", "numpy", "operator", "scipy", "statistics", "types", "typing", "warnings",
     "_abc", "_bisect", "_collections", "_functools", "_heapq", "_operator", "_thread",
+    "contextlib", "logging", "random", "time",
 ])  # fmt: skip
 # Ways to a file, or to a value that the code does not name.
 _OUTSIDE = frozenset([
@@ -101,6 +104,9 @@ class Fingerprint:
             self.names.add(value.__name__)
         elif isinstance(value, FunctionType):
             self._add_function(value)
+        elif isinstance(value, CACHED):
+            self.packages.add(value.__module__.partition(".")[0])
+            self._add((value.__wrapped__, value.cache_parameters()))
         elif isinstance(value, type):
             members = {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING}
             self._add((value.__name__, type(value), value.__bases__, members))
