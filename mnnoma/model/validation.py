@@ -1,5 +1,6 @@
 """The base of every settings model, and its errors in words that name the key."""
 
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -79,7 +80,16 @@ def _explain(error: ValidationError, section: str) -> str:
             cause = (
                 f"{problem['msg'].replace('Input should', 'should')}, found {problem['input']!r}"
             )
-            if problem["type"].endswith("_parsing") and ":" in str(problem["input"]):
-                cause += "; a range goes on an axis, under `sweeps:`"
+            if problem["type"] in ("float_parsing", "int_parsing"):
+                cause += _way_out_of_text(str(problem["input"]))
         lines.append(f"{key}: {cause}" if key else cause)
     return "\n".join(lines)
+
+
+def _way_out_of_text(text: str) -> str:
+    """A hint for text that stands where a number belongs."""
+    if ":" in text:
+        return "; a range goes on an axis, under `sweeps:`"
+    if re.search(r"\d(,?\s+|;\s*)[-+.]?\d", text):
+        return "; write several values as [0, 5, 10]"
+    return "; write null to leave it out" if text.lower() == "none" else ""

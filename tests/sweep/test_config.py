@@ -125,6 +125,11 @@ def test_a_range_is_the_list_that_matlab_makes_of_it(tmp_path, text, values):
         )
 
 
+@pytest.mark.parametrize("axes", ["", "{}", "{snr_db: [3]}", "{case: {x: {}}}"])
+def test_a_sweep_may_be_named_case(tmp_path, axes):
+    assert list(run_of(tmp_path, f"sweeps: {{case: {axes}}}").cubes) == ["case"]
+
+
 def test_a_dict_of_pythons_own_values_equals_the_file(tmp_path):
     (tmp_path / "config.yaml").write_text(
         "output: out\nsystem: {fft_sizes: [8, 4]}\n"
@@ -139,6 +144,17 @@ MISTAKES = [
     ("trails: 5", r"unknown key 'trails'; did you mean 'trials'"),
     ("system: {snr: 5}", r"system: unknown key 'snr'; did you mean 'snr_db'"),
     ("snr_db: 5", r"'snr_db'; it belongs under 'system:'"),
+    ("channel: {speed_kmh: 3}", r"channel: unknown key 'speed_kmh'; it belongs under 'system:'"),
+    ("system: {model: EPA}", r"system: unknown key 'model'; it belongs under 'channel:'"),
+    ("system: {doppler_hz: 3}", r"speed_kmh and carrier_ghz under 'system:' give the Doppler"),
+    ("sweeps: {a: {offset_hz: [3]}}", r"offsets are drawn within max_offset_hz"),
+    ("case: {x: {}}", r"unknown key 'case'; it is an axis of a sweep"),
+    ("sweeps: {snr_db: 0:5:30}", r"a sweep has a name .* my_sweep: {snr_db: \.\.\.}"),
+    ("sweeps: {case: {x: {isi: yes}}}", r"a sweep has a name .* my_sweep: {case: \.\.\.}"),
+    ("sweeps: {a: {seed: [1, 2]}}", r"only keys of `system` and `channel` can vary, found 'seed'"),
+    ("sweeps: {a: {case: {x: {bus: {share: 1}}}}}", r"for a service write bus.KEY"),
+    ("sweeps: {a: {snr_db: [0 5 10]}}", r"found '0 5 10'; write several values as \[0, 5, 10\]"),
+    ("system: {max_bits: None}", r"system.max_bits: .*; write null to leave it out"),
     ("cluster: {sheduler: x}", r"cluster: .*did you mean 'scheduler'"),
     ("sweeps: {a: {snrdb: [1]}}", r"sweeps: a: unknown key 'snrdb'; did you mean 'snr_db'"),
     ("trials: 5\nseed: 1\ntrials: 6", r"duplicate key 'trials' on lines 1 and 3"),

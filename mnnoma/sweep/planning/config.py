@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from mnnoma.allocation.names import REVISIONS, SCHEME_NAMES, Solver
@@ -39,6 +39,12 @@ PAPER_SWEEPS: dict[str, dict[str, list[Any]]] = {
 }
 SECTIONS: dict[str, type[Settings]] = {"system": SystemSettings, "channel": ChannelSettings}
 SECTION_OF = {key: name for name, model in SECTIONS.items() for key in model.model_fields}
+_INSTEAD = {
+    CASE: "it is an axis of a sweep, as in sweeps: {my_sweep: {case: ...}}",
+    "doppler_hz": "in a config, speed_kmh and carrier_ghz under 'system:' give the Doppler",
+    "offset_hz": "in a config, offsets are drawn within max_offset_hz under 'system:'",
+    "known_taps": "in a config, csi_age_ms and csi_error_db under 'system:' give them",
+}
 
 
 class Config(Settings):
@@ -69,8 +75,16 @@ class Config(Settings):
     @classmethod
     def _keys_in_their_sections(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
-            if key in SECTION_OF and key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}; it belongs under '{SECTION_OF[key]}:'")
+            if key not in cls.model_fields:
+                _refuse_misplaced(key)
+        return given
+
+    @field_validator("system", "channel", mode="before")
+    @classmethod
+    def _keys_of_this_section(cls, given: Any, info: ValidationInfo) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if SECTION_OF.get(key) != info.field_name:
+                _refuse_misplaced(key)
         return given
 
     @field_validator("output", mode="before")
@@ -115,6 +129,13 @@ class Config(Settings):
             if (file := unicodedata.normalize("NFC", name).casefold()) in seen:
                 raise ValueError(f"{name!r} differs from another name in case alone; rename it")
             seen.add(file)
+        for name, axes in given.items():
+            is_cases = name == CASE and isinstance(axes, Mapping) and not any(map(_is_axis, axes))
+            if axes is not None and (not isinstance(axes, Mapping) or (is_cases and axes)):
+                raise ValueError(
+                    f"a sweep has a name and then its axes, as in my_sweep: {{{name}: ...}}, "
+                    f"found {name}: {axes!r:.60}"
+                )
         return {str(name): {} if axes is None else axes for name, axes in given.items()}
 
     @field_validator("sweeps")
@@ -165,14 +186,28 @@ def _axis(key: str, given: Any, axes: Mapping[str, Any]) -> Any:
     except ValueError as error:
         raise ValueError(f"{key} {error}") from None
     for label, settings in labelled.items():
-        for setting in settings:
+        for setting, value in settings.items():
             try:
+                if isinstance(value, Mapping) and setting not in (*SECTIONS, *SECTION_OF):
+                    raise ValueError(f"unknown key {setting!r}; for a service write {setting}.KEY")
                 _check_key(setting)
             except ValueError as error:
                 raise ValueError(f"case {label!r}: {error}") from None
             if setting in axes:
                 raise ValueError(f"{setting} is an axis, and case {label!r} sets it too; keep one")
     return labelled
+
+
+def _is_axis(key: Any) -> bool:
+    return key == CASE or str(key).rpartition(".")[2] in (*SECTION_OF, *Service.model_fields)
+
+
+def _refuse_misplaced(key: str) -> None:
+    """Refuse an unknown key that is known elsewhere, and say where."""
+    if key in SECTION_OF:
+        raise ValueError(f"unknown key {key!r}; it belongs under '{SECTION_OF[key]}:'")
+    if key in _INSTEAD:
+        raise ValueError(f"unknown key {key!r}; {_INSTEAD[key]}")
 
 
 def _check_key(key: str, *others: str) -> None:
@@ -183,6 +218,9 @@ def _check_key(key: str, *others: str) -> None:
     if service and name not in Service.model_fields:
         raise ValueError(f"a service has no {name!r}; {nearest(name, Service.model_fields)}")
     if not service and key not in SECTION_OF:
+        if key in Config.model_fields or key == "scheme":
+            raise ValueError(f"only keys of `system` and `channel` can vary, found {key!r}")
+        _refuse_misplaced(key)
         of_service = key in Service.model_fields
         hint = f"write SERVICE.{key}" if of_service else nearest(key, [*SECTION_OF, *others])
         raise ValueError(f"unknown key {key!r}; {hint}")
