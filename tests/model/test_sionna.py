@@ -1,4 +1,4 @@
-"""The coupling, at rest and in motion, against Sionna's OFDM modulator, time channel and demodulator.
+"""The coupling, at rest and in motion, against Sionna's OFDM modulator, channel and demodulator.
 
 Optional: it needs `pip install torch==2.13.0 sionna-no-rt==2.2.0`. `pytest -s` prints the errors.
 """
