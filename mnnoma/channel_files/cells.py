@@ -47,7 +47,7 @@ class _Notation:
         """NaN if the cell holds none."""
         text = cell.replace("\N{MINUS SIGN}", "-")
         # Around a real number, brackets would be an accountant's minus sign.
-        if kind == "complex" and text.startswith("(") and text.endswith(("j)", "i)")):
+        if kind == "complex" and text.startswith("(") and text.lower().endswith(("j)", "i)")):
             text = text[1:-1].strip()
         # Decibels and angles never run into the thousands, which settles most files.
         if self.plain.fullmatch(text) or (

@@ -20,6 +20,8 @@ from mnnoma.channel_files.table import (
 from mnnoma.errors import InputError
 
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
+_GARBLED = re.compile(r"\W*\d[\W\de]*[ij]\W*$", re.IGNORECASE)  # a complex number
+_IMAGINARY = re.compile(r"(?<![a-z])(im|imag|imaginary)(?![a-z])", re.IGNORECASE)
 _MISSING = re.compile(r"\(?[+-]?(nan|inf)(?![a-hk-z])|#N/A|#.*[!?]$|NA$", re.IGNORECASE)
 
 
@@ -32,6 +34,8 @@ def read_matrix(path: Path) -> np.ndarray:
         above, rows = rows[0][0], rows[1:]
     heading = cells_of(lines[above - 1], delimiter) if above else []
     width = filled_width(rows[0][1])
+    if width < filled_width(heading) <= len(rows[0][1]):  # a column with a heading lacks its values
+        width = filled_width(heading)
     rows = list(of_width(path, rows, width, delimiter))
     # An empty corner above a column means that it labels the rows.
     labelled = filled_width(heading) == width and not heading[0] and all(heading[1:width])
@@ -40,6 +44,7 @@ def read_matrix(path: Path) -> np.ndarray:
     values = parse_rows(path, ((line, cells[unused:]) for line, cells in rows), columns, delimiter)
     if not labelled:
         _refuse_labels(path, values)
+    _refuse_table(path, heading, values)
     return values
 
 
@@ -58,10 +63,11 @@ def _start(path: Path, lines: list[str]) -> tuple[str, int]:
 
 
 def _are_data(cells: list[str]) -> list[bool]:
-    """For each cell that is not empty: whether it is a number, or stands for a missing one."""
+    """For each cell that is not empty: whether it is a number, even a missing or bad one."""
     cells = [cell for cell in cells if cell]
     return [
-        n or bool(_MISSING.match(cell)) for n, cell in zip(are_numbers(cells), cells, strict=True)
+        n or bool(_MISSING.match(cell) or _GARBLED.match(cell))
+        for n, cell in zip(are_numbers(cells), cells, strict=True)
     ]
 
 
@@ -84,8 +90,31 @@ def _refuse_labels(path: Path, values: np.ndarray) -> None:
     first, rest = values[:, 0], values[:, 1:]
     if len(first) < 3 or first.imag.any() or not (np.diff(first.real) > 0).all():
         return
-    if rest.imag.any() or ((np.diff(first.real) == 1).all() and (rest.real % 1).any()):
+    steps = np.diff(first.real)
+    even = (steps == 1).all() or (
+        len(first) >= 8 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    )
+    if rest.imag.any() or (even and (rest.real % 1).any()):
         raise InputError(
             f"{path}: its first column ({first[0].real:g}, {first[1].real:g}, ...) seems to label "
             "the rows; remove it, or head every other column and leave its own heading empty"
         )
+
+
+def _refuse_table(path: Path, heading: list[str], values: np.ndarray) -> None:
+    """Refuse real columns that each mean something else, and so are not an axis of an array."""
+    if values.imag.any() or values.shape[1] < 3:
+        return
+    if filled_width(heading) >= values.shape[1] and any(map(_IMAGINARY.search, heading)):
+        raise InputError(
+            f"{path}: its columns mix real and imaginary parts with others; write complex numbers "
+            "such as 1+2i, or keep just two columns and call that axis `part` in `axes`"
+        )
+    whole = ~(values.real % 1).any(axis=0)
+    for place, column in enumerate(values.real.T[:2]):
+        counts = len(column) >= 6 and column[-1] > column[0] >= 0 and np.diff(column).min() >= 0
+        if counts and whole[place] and not whole.all():
+            raise InputError(
+                f"{path}: its column {place + 1} seems to count trials or users, so it is no "
+                f"matrix of gains; {EXAMPLE}"
+            )
