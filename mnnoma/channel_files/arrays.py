@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mnnoma.channel_files import doubts, unused
+from mnnoma.channel_files import companions, doubts, unused
 from mnnoma.channel_files.axes import (
     Roles,
     arranged,
@@ -31,7 +31,9 @@ _NEEDS = {
 }
 
 
-def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths | Samples:
+def read_arrays(
+    path: Path, options: FileOptions, sample_rate_hz: float, warnings: list[str]
+) -> Paths | Samples:
     """Each array's size is checked before any of its values is read."""
     holds = value_axis(options)
     with open_variables(path) as variables:
@@ -45,13 +47,16 @@ def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths 
                 f"{source}: two variables are the two parts of the gains, so they need one shape "
                 f"and no axis `part`; found {found[0].shape} and {found[1].shape}"
             )
+        _check_pair(source, names, variables, options)
         stored = [variable.read() for variable in found]
         parts = [p for one in stored for p in np.moveaxis(arranged(one, roles, holds), 3, 0)]
-        gain = _joined(source, parts, options, warnings)
+        gain = _joined(source, names[0], parts, options, warnings)
         if len(parts) == 1 and not parts[0].imag.any():
             warnings += unused.of_part(source, names[0], variables, stored[0], roles)
         if holds == "path":
             delay = _delays(path, variables, options, found[0].shape, roles)
+            if options.gain_unit == "db":
+                gain[_zeros_that_pad(parts, delay)] = 0
             return _paths(source, gain, delay, options, warnings)
 
         _refuse(source, ~np.isfinite(gain), holds, "NaN, infinite or missing value")
@@ -62,6 +67,7 @@ def read_arrays(path: Path, options: FileOptions, warnings: list[str]) -> Paths 
             suspected = suspected or unused.of_labels(source, found[0], roles)
             suspected += unused.of_delays(source, names[0], variables, roles, options)
         warnings += suspected
+        warnings += unused.of_step(source, names[0], variables, options, holds, sample_rate_hz)
         return samples
 
 
@@ -76,8 +82,25 @@ def _check_options(path: Path, options: FileOptions, holds: str) -> None:
         raise InputError(f"{path}: {_NEEDS[holds][1]}; set `{_NEEDS[holds][0]}`")
 
 
+def _check_pair(
+    source: str, names: list[str], variables: dict[str, Variable], options: FileOptions
+) -> None:
+    """Refuse two variables whose names say that they are not what they would be read as."""
+    if len(names) < 2 or options.gain_unit == "db" or options.phase_unit is not None:
+        return
+    if companions.is_named_phase(names[1]):
+        raise InputError(
+            f"{source}: {names[1]!r} would be read as the imaginary part; for phases, set "
+            "`phase_unit` to rad or deg"
+        )
+    if companions.parts_of(names[0], variables) == (names[1], names[0]):
+        raise InputError(
+            f"{source}: the real part comes first; set `variable: {names[1]},{names[0]}`"
+        )
+
+
 def _joined(
-    source: str, parts: list[np.ndarray], options: FileOptions, warnings: list[str]
+    source: str, name: str, parts: list[np.ndarray], options: FileOptions, warnings: list[str]
 ) -> np.ndarray:
     """Complex gains from one array, from real and imaginary parts, or from sizes and phases."""
     polar = options.gain_unit == "db" or options.phase_unit is not None
@@ -90,10 +113,14 @@ def _joined(
         raise InputError(f"{source}: `phase_unit` needs the phases; name them second in `variable`")
     if options.gain_unit is None and not parts[0].imag.any():
         warnings += doubts.of_real_gains(source, parts[0].real)
+    if options.gain_unit == "db":
+        warnings += doubts.of_losses(source, parts[0].real)
     gain = np.array(parts[0], complex, order="C")
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
         if options.gain_unit == "db":
             gain.real = 10 ** (gain.real / 20)
+        elif polar and companions.is_named_power(name) and not (gain.real < 0).any():
+            gain.real = np.sqrt(gain.real)  # as in a list of paths
         if len(parts) == 1:
             return gain
         if not polar:
@@ -123,6 +150,17 @@ def _delays(
     return delay.real.astype(float)
 
 
+def _zeros_that_pad(parts: list[np.ndarray], delay: np.ndarray) -> np.ndarray:
+    """Where a stored 0 is padding and not 0 dB: it has no phase, and no delay of its own.
+
+    A first path may well have 0 dB at delay 0, unless its link holds nothing but zeros.
+    """
+    zero = np.all([part == 0 for part in parts], axis=0)
+    blank = zero & (delay == 0)
+    blank[..., 0] = blank.all(axis=2) & (blank.shape[2] > 1)
+    return blank | (zero & (np.isnan(delay) | (delay == -1)))
+
+
 def _paths(
     source: str, gain: np.ndarray, delay: np.ndarray, options: FileOptions, warnings: list[str]
 ) -> Paths:
@@ -136,7 +174,7 @@ def _paths(
     trial, user, _ = at = np.nonzero(gain)
     delay_s = delay[at] * SECONDS[options.delay_unit or "s"]
     if options.delay_unit != "s":
-        warnings += doubts.of_delays(source, delay_s)
+        warnings += doubts.of_delays(source, delay[at], options.delay_unit or "s")
     return Paths(np.full(len(gain), gain.shape[1]), trial, user, delay_s, gain[at])
 
 

@@ -22,6 +22,7 @@ from mnnoma.channel_files.reader import (
 )
 from mnnoma.channel_files.sampling import NarrowResponseError
 from mnnoma.model.channel_settings import FileOptions
+from mnnoma.model.tap_fit import energy_in_band
 
 _LISTED = 40
 
@@ -41,7 +42,9 @@ def inspect_command(argv: Sequence[str]) -> None:
     taps = file.taps[file.taps.any(axis=2)]
     fewest, most = file.users.min(), file.users.max()
     dead = f" ({n} of the channels dead)" if (n := file.users.sum() - len(taps)) else ""
-    spread_ns = delay_spread(taps) / given.sample_rate_hz * 1e9
+    spread_ns = (
+        delay_spread(taps, given.bandwidth_hz / given.sample_rate_hz) / given.sample_rate_hz * 1e9
+    )
     print(f"\nRead so, at {given.sample_rate_hz / 1e6:g} MHz:")
     print(f"  trials        {len(file.taps)}")
     print(f"  users         {fewest}{f' to {most}' if most > fewest else ''}{dead}")
@@ -58,12 +61,18 @@ def inspect_command(argv: Sequence[str]) -> None:
     print(f"Saved {picture}")
 
 
-def delay_spread(taps: np.ndarray) -> np.ndarray:
-    """The RMS delay spread in samples of each channel of `taps` (channel, tap)."""
-    share = np.abs(taps) ** 2
-    share /= share.sum(axis=1, keepdims=True)
+def delay_spread(taps: np.ndarray, band: float) -> np.ndarray:
+    """The RMS delay spread in samples of each channel of `taps` (channel, tap).
+
+    It is taken on the central share `band` of the sample rate. Beyond it, fitted taps fall off like
+    a filter, whose length is no part of the channel.
+    """
+    taps = taps / np.abs(taps).max(axis=1, keepdims=True)
     tap = np.arange(taps.shape[1])
-    return np.sqrt(np.maximum(share @ tap**2 - (share @ tap) ** 2, 0))
+    # The slope of the response is that of tap * taps, so these are the delay's moments.
+    energy, square = energy_in_band(taps, band), energy_in_band(tap * taps, band)
+    mean = (energy_in_band((tap + 1) * taps, band) - square - energy) / 2
+    return np.sqrt(np.maximum(square / energy - (mean / energy) ** 2, 0))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -139,7 +148,8 @@ def _print_proposal(path: Path, given: Arguments, proposal: Proposal) -> None:
         guess = f"  # A GUESS: {proposal.guesses[key]}" if key in proposal.guesses else ""
         print(f"  {line}{guess}")
     if given.used_subcarriers is not None:
-        print(f"system:\n  used_subcarriers: {given.used_subcarriers}  # at most")
+        basis = ", if the spacing is right" if "file_spacing_khz" in proposal.guesses else ""
+        print(f"system:\n  used_subcarriers: {given.used_subcarriers}  # at most{basis}")
     if proposal.guesses:
         print(
             "\nThe file does not state what is marked as a guess, and a wrong guess gives wrong "

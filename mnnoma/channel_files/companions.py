@@ -14,6 +14,10 @@ _IMAGINARY = {"imag", "imaginary", "im", "i", "q", "hi", "him", "himag"}
 _GAIN = {"a", "h", "cir", "cfr", "csi", "taps", "coeff", "gain", "gains", "power", "amplitude"}
 _PHASE = {"phase", "phases"}
 _LONGEST_DELAY_S = 1e-3
+# Whole names, in lower case and without separators.
+_RATE = re.compile(r"(fs|sampl(e|ing)(rate|freq|frequency))(hz)?")
+_SPACING = re.compile(r"(scs|deltaf|(subcarrier|sc)spacing)(k?hz)?")
+_FREQUENCIES = re.compile(r"(f|freqs?|frequency|frequencies)(hz)?")
 
 
 def delays_of(name: str, variables: dict[str, Variable]) -> list[str]:
@@ -37,7 +41,28 @@ def parts_of(name: str, variables: dict[str, Variable]) -> tuple[str, str] | Non
 
 
 def phases_of(name: str, variables: dict[str, Variable]) -> str | None:
-    return next((twin for twin in _twins(name, variables) if _words(twin) & _PHASE), None)
+    return next((twin for twin in _twins(name, variables) if is_named_phase(twin)), None)
+
+
+def stated_rate_hz(name: str, variables: dict[str, Variable]) -> tuple[str, float] | None:
+    """The variable beside `name` that seems to be its sample rate, and that rate."""
+    for other, found in _others(name, variables).items():
+        named = found.size == 1 and _RATE.fullmatch(_plain(other))
+        if named and 1e5 <= (rate_hz := float(found.read().real.item())) < np.inf:
+            return other, rate_hz
+    return None
+
+
+def stated_spacing_khz(name: str, variables: dict[str, Variable]) -> tuple[str, float] | None:
+    """The same for its subcarriers' spacing: one number in Hz or kHz, or frequencies in Hz."""
+    for other, found in _others(name, variables).items():
+        named = found.size == 1 and _SPACING.fullmatch(_plain(other))
+        if named and 7 < (spacing := float(found.read().real.item())) < np.inf:  # else an index
+            return other, spacing if spacing < 1e3 else spacing / 1e3
+        listed = found.size in variables[name].shape and _FREQUENCIES.fullmatch(_plain(other))
+        if listed and (step_hz := even_step(found.read()) or 0) >= 1e3:
+            return other, float(f"{step_hz / 1e3:.7g}")
+    return None
 
 
 def even_step(delays: np.ndarray) -> float | None:
@@ -55,6 +80,14 @@ def is_named_delay(name: str) -> bool:
 
 def is_named_gain(name: str) -> bool:
     return bool(_words(name) & _GAIN)
+
+
+def is_named_phase(name: str) -> bool:
+    return bool(_words(name) & _PHASE)
+
+
+def is_named_power(name: str) -> bool:
+    return bool(_words(name) & {"power", "powers"})
 
 
 def is_readable(found: Variable) -> bool:
@@ -78,6 +111,10 @@ def _words(name: str) -> set[str]:
     """Of the last part of a name: `run/pathDelays_ns` has path, delays and ns."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.rpartition("/")[2])
     return {word.lower() for word in words}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.rpartition("/")[2].lower())
 
 
 def _are_seconds(values: np.ndarray) -> bool:

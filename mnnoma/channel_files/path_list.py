@@ -49,8 +49,15 @@ class PathList:
         values = self._values(columns, gain_unit)
         delay_unit = options.delay_unit or columns["delay"].unit or "s"
         delay_s = values["delay"] * SECONDS[delay_unit]
+        if not (options.delay_unit or columns["delay"].unit) and np.ptp(delay_s) > 0.1:
+            raise InputError(
+                f"{self.path}: the column {columns['delay'].title} states no unit, and "
+                f"{delay_s.max():g} is too long for seconds; set `delay_unit` to ns or us, "
+                "whichever it is in"
+            )
         if options.delay_unit is None:
-            warnings += doubts.of_delays(f"{self.path}, {columns['delay'].title}", delay_s)
+            source = f"{self.path}, {columns['delay'].title}"
+            warnings += doubts.of_delays(source, values["delay"], delay_unit)
 
         if "gain" not in columns:
             gain = values["real"] + 1j * values["imag"]
@@ -62,8 +69,9 @@ class PathList:
                 source = f"{self.path}, {columns['phase'].title}"
                 warnings += doubts.of_phases(source, values["phase"], phase_unit)
             amplitude = self._amplitude(values["gain"].real, gain_unit)
-            if options.gain_unit is None and gain_unit != "db":
-                warnings += doubts.of_real_gains(str(self.path), values["gain"].real)
+            if options.gain_unit is None:
+                doubt = doubts.of_stated_decibels if gain_unit == "db" else doubts.of_real_gains
+                warnings += doubt(str(self.path), values["gain"].real)
             gain = from_polar(amplitude, values["phase"], phase_unit)
 
         trial = np.unique(values.get("trial", np.zeros(gain.size)), return_inverse=True)[1]
@@ -71,8 +79,7 @@ class PathList:
             np.column_stack([trial, values["user"]]), axis=0, return_inverse=True
         )
         user = pair.ravel() - np.searchsorted(pairs[:, 0], trial)
-        if "trial" not in columns:
-            warnings += doubts.of_unread_columns(str(self.path), user, self._unread())
+        warnings += doubts.of_unread_columns(str(self.path), pair.ravel(), self._unread())
         return Paths(np.bincount(pairs[:, 0].astype(int)), trial, user, delay_s, gain)
 
     def needed_columns(self) -> dict[str, Column]:
@@ -105,10 +112,11 @@ class PathList:
     def _complex_gain(self, gain: np.ndarray, unit: str | None) -> np.ndarray:
         column = self.header.columns["gain"]
         if not (gain.imag.any() or unit == "complex" or (unit == "linear" and not column.is_power)):
+            unstated = unit is None and not (column.is_power or doubts.looks_like_decibels(gain))
             raise InputError(
                 f"{self.path}: no column phase, and {column.title} is not complex; add phase_rad "
-                "or phase_deg. For a profile of mean powers use `model: custom`, and for real "
-                "amplitudes set `gain_unit: linear`"
+                "or phase_deg. For a profile of mean powers use `model: custom`"
+                + (", and for real amplitudes set `gain_unit: linear`" if unstated else "")
             )
         return gain
 
@@ -131,10 +139,11 @@ class PathList:
         return np.sqrt(gain)
 
     def _unread(self) -> dict[str, list[str]]:
-        """The cells of each titled column without a role."""
+        """The cells of each column without a role that may tell trials or links apart."""
+        lacks_trials = "trial" not in self.header.columns
         read = {column.place for column in self.header.columns.values()}
         return {
             title: [cells[place] for _, cells in self._rows()]
             for place, title in enumerate(self.header.titles)
-            if title and place not in read
+            if title and place not in read and (lacks_trials or doubts.names_another_link(title))
         }

@@ -19,7 +19,8 @@ from mnnoma.model.channel_settings import AXES, VALUE_AXES, FileOptions
 
 _USUAL_SPACING_KHZ = 15
 _BY_SIZE = "from the size of the values"
-_SIONNA_AXES = "trial,_,_,user,_,path,_"  # batch, receiver, antenna, sender, antenna, path, time
+_SIONNA_LINKS = "trial,_,_,user,_"  # batch, receiver, antenna, sender, antenna
+_SIONNA_ORDER = "Sionna's order, with the senders as users"
 
 
 @dataclass
@@ -71,8 +72,12 @@ def propose_for_arrays(path: Path, variables: dict[str, Variable], proposal: Pro
     if holds == "path":
         proposal.offer("exact_delays", True)
     elif holds == "subcarrier":
+        if stated := companions.stated_spacing_khz(names[0], variables):
+            proposal.offer("file_spacing_khz", stated[1], f"from {stated[0]!r}")
         proposal.offer("file_spacing_khz", _USUAL_SPACING_KHZ, "put in the true spacing")
     else:
+        if stated := companions.stated_rate_hz(names[0], variables):
+            proposal.offer("file_sample_rate_hz", stated[1], f"from {stated[0]!r}")
         proposal.offer("file_sample_rate_hz", None, "the system's rate; else put in the true one")
 
 
@@ -135,11 +140,15 @@ def _axes(
         proposal.offer("axes", ",".join(stated))
         return
     if delays is not None and values.ndim == 7 and delays.ndim == 4:
-        proposal.offer("axes", _SIONNA_AXES, "Sionna's order, with the senders as users")
+        proposal.offer("axes", f"{_SIONNA_LINKS},path,_", _SIONNA_ORDER)
+        return
+    if delays is None and values.ndim == 7 and values.shape[6] > 2 and not found.matlab:
+        _, holds = _axis_of_samples(values, [6], holds, matlab=False)
+        proposal.offer("axes", f"{_SIONNA_LINKS},_,{holds}", _SIONNA_ORDER)
         return
     roles = {}
-    ends = [*long[-1:], *long[:1]] if may_have_parts and len(long) > 1 else []
-    if parts := [axis for axis in ends if doubts.looks_like_parts(values, axis)]:
+    last_first = [*long[-1:], *long[:-1]] if may_have_parts and len(long) > 1 else []
+    if parts := [axis for axis in last_first if doubts.looks_like_parts(values, axis)]:
         roles[parts[0]] = "part"
         values = np.expand_dims(values.take(0, parts[0]) + 1j * values.take(1, parts[0]), parts[0])
     free = [axis for axis in long if axis not in roles] or [values.ndim - 1]

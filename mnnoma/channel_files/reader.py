@@ -169,7 +169,7 @@ def load(
     if listed := PathList.open(path):
         links, usual = listed.read(options, doubts), "paths" if options.exact_delays else "user"
     else:
-        links, usual = read_arrays(path, options, doubts), "none"
+        links, usual = read_arrays(path, options, sample_rate_hz, doubts), "none"
     if options.users_per_trial is not None:
         links = cut_into_trials(path, links, options.users_per_trial, doubts)
     _check_energy(path, links)

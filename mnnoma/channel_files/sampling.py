@@ -20,6 +20,7 @@ _BATCH_VALUES = 2**19
 _FEWEST_SUBCARRIERS = 8
 _SHORTEST_SPAN = 48  # samples; a noisy or coarse response does not show where it ends
 _POOR_FIT = 0.01
+_LATE_SAMPLES = 2
 # The weakest path that counts as the first, against the strongest. Where band-limited taps are cut
 # off, the cut looks like a path near -30 dB.
 _FIRST_PATH_DB, _FIRST_TAP_DB = -40, -25
@@ -61,7 +62,9 @@ class Sampler:
         if links.axis == "subcarrier":
             return self._fitted(self._of_response(links.values), self._align("user")), True
         if self.options.file_sample_rate_hz not in (None, self.sample_rate_hz):
-            return self._fitted(self._of_taps(links.values), self._align("file")), True
+            responses = self._of_taps(links.values)
+            self._warn_of_late_users(responses.first)
+            return self._fitted(responses, self._align("file")), True
         if (align := self._align("none")) != "none":
             trial, user, tap = at = np.nonzero(links.values)
             paths = Paths(links.users, trial, user, tap / self.sample_rate_hz, links.values[at])
@@ -75,6 +78,17 @@ class Sampler:
 
     def _align(self, usual: str) -> str:
         return usual if self.options.align == "auto" else self.options.align
+
+    def _warn_of_late_users(self, first: np.ndarray) -> None:
+        """Taps keep their users' lateness by default, where paths and responses lose it."""
+        late = first[np.isfinite(first)] - first.min()
+        if self.options.align == "auto" and np.quantile(late, 0.75) > _LATE_SAMPLES:
+            self.warnings.append(
+                f"{self.source}: its channels begin up to "
+                f"{late.max() / self.sample_rate_hz * 1e9:.0f} ns apart, which uses up the late "
+                "users' prefix. Set `align: user` for timing advance, as paths and responses get, "
+                "or `align: file` to keep them late."
+            )
 
     def _rounded(self, paths: Paths, align: str) -> np.ndarray:
         first_s = _extreme_delay(paths, np.minimum, np.inf)

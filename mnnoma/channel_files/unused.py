@@ -1,12 +1,11 @@
 """Warnings for what a file holds or states, and the reading passes over."""
 
+import math
+
 import numpy as np
 
 from mnnoma.channel_files import companions, doubts
-from mnnoma.channel_files.axes import (
-    Roles,
-    labels_of,
-)
+from mnnoma.channel_files.axes import Roles, labels_of
 from mnnoma.channel_files.variable import Variable
 from mnnoma.model.channel_settings import FileOptions
 
@@ -25,12 +24,38 @@ def of_part(
             f"{start}, and {phases!r} lies unused beside them. If it holds their phases, set "
             f"`variable: {name},{phases}` and `phase_unit`."
         ]
+    # A few real numbers are more likely typed in than the parts of a channel.
+    suspects = ("trial", "user") if stored.size >= 64 else ()
     return [
-        f"{start}, and an axis of length 2 is not used. If it holds the real and the imaginary "
-        "part, call it `part` in `axes`."
+        f"{start}, and an axis of length 2 is "
+        + ("not used" if isinstance(role, int) else f"read as two {role}s")
+        + ". If it holds the real and the imaginary part, call it `part` in `axes`."
         for axis, role in enumerate(roles)
-        if isinstance(role, int) and doubts.looks_like_parts(stored, axis)
+        if (isinstance(role, int) or role in suspects) and doubts.looks_like_parts(stored, axis)
     ][:1]
+
+
+def of_step(
+    source: str,
+    name: str,
+    variables: dict[str, Variable],
+    options: FileOptions,
+    holds: str,
+    sample_rate_hz: float,
+) -> list[str]:
+    """The file states another rate of its taps, or spacing of its subcarriers, than is used."""
+    if holds == "subcarrier":
+        key, used = "file_spacing_khz", options.file_spacing_khz or 0
+        stated = companions.stated_spacing_khz(name, variables)
+    else:
+        key, used = "file_sample_rate_hz", sample_rate_hz
+        stated = None if options.file_sample_rate_hz else companions.stated_rate_hz(name, variables)
+    if stated is None or math.isclose(stated[1], used, rel_tol=1e-3):
+        return []
+    return [
+        f"{source}: it is read as if `{key}` were {used:.10g}, but {stated[0]!r} beside it says "
+        f"otherwise. If that is for these {holds}s, set `{key}: {stated[1]:.10g}`."
+    ]
 
 
 def of_labels(source: str, found: Variable, roles: Roles) -> list[str]:

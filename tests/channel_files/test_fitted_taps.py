@@ -148,6 +148,17 @@ def test_alignment_and_a_dead_user(npy, npz, form, align, peaks, monkeypatch):
     assert not taps[:, 2].any()
 
 
+def test_late_users_at_another_rate_get_a_warning_until_align_is_chosen(npy):
+    flight = np.random.default_rng(0).integers(0, 30, (2, 6))
+    prompt = band_limited(GAINS, EVA_DELAY_S, 20e6)
+    path = npy([list(map(np.roll, *trial)) for trial in zip(prompt, flight, strict=True)])
+    with pytest.warns(UserWarning, match="ns apart.*`align: user`"):
+        read_channels(path, file_sample_rate_hz=20e6)
+    taps = read_channels(path, file_sample_rate_hz=20e6, align="user")
+    assert error_db(taps, GAINS, EVA_DELAY_S).max() < 0.2
+    assert taps.shape[2] < 28
+
+
 def test_a_response_that_starts_early_needs_alignment(npy):
     path = npy(response(GAINS, EVA_DELAY_S - 2e-6, subcarriers(512)))
     assert error_db(read_channels(path, file_spacing_khz=15), GAINS, EVA_DELAY_S).max() < 0.1

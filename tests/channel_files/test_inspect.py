@@ -78,6 +78,20 @@ def test_the_proposal_reads_each_case(inspect, name):
             {"a": GAINS * (EVA_DELAY_S < 1e-6), "tau": np.where(EVA_DELAY_S < 1e-6, DELAY_S, 1)},
             {"axes": "trial,user,path", "delay_unit": None},
         ),
+        (
+            {"h": band_limited(GAINS, EVA_DELAY_S, 2e7), "sample_rate": 2e7},
+            {"file_sample_rate_hz": 2e7},
+        ),
+        (
+            {"h": response(GAINS, DELAY_S, subcarriers(256, 30)), "f": 3e9 + subcarriers(256, 30)},
+            {"file_spacing_khz": 30},
+        ),
+        (
+            {"h": response(GAINS, DELAY_S, subcarriers(512)).reshape(5, 1, 1, 3, 1, 1, 512)
+             * np.ones((14, 1))},
+            {"axes": "trial,_,_,user,_,_,subcarrier"},
+        ),
+        ({"h": np.stack([GAINS.real, GAINS.imag], axis=1)}, {"axes": "trial,part,user,tap"}),
         ({"h_im": GAINS.imag, "h_re": GAINS.real}, {"variable": "h_re,h_im"}),
         (
             {"a": GAINS.reshape(5, 1, 1, 3, 1, 9, 1) * np.ones((4, 1, 1, 1, 14)),
@@ -122,6 +136,13 @@ def test_the_figures_and_warnings(inspect, npy):
     assert "-1.8 dB (7.3 dB before normalising)" in text
     assert "100 ns RMS" in text
     assert "Warning: " in inspect(CASES / "response.npy", "--axes", "user,tap")[0]
+
+
+def test_the_delay_spread_of_a_narrow_response_is_that_of_its_paths(inspect, npy):
+    for gain, spread_ns in [([1, 0], 0), ([1, 1], 500)]:
+        path = npy(response(np.array(gain), np.array([0, 1e-6]), subcarriers(200)))
+        text = inspect(path, "--axes=subcarrier", "--file-spacing-khz=15")[0]
+        assert int(re.search(r"(\d+) ns RMS", text)[1]) == pytest.approx(spread_ns, abs=15)
 
 
 def test_the_listing_comes_before_an_error(capsys):

@@ -25,9 +25,10 @@ def test_every_config_makes_a_plan_without_warnings(tmp_path, monkeypatch):
     a, tau = 1e-5 * eva_gains(12), np.tile(EVA_DELAY_S, (12, 1))
     np.savez("sionna.npz", a=a.reshape(2, 1, 1, 6, 1, 9, 1), tau=tau.reshape(2, 1, 6, 9))
     np.savez("deepmimo.npz", power=20 * np.log10(abs(a)), phase=np.angle(a, deg=True), delay=tau)
+    np.savez("quadriga.npz", coeff=a, delay=tau)
     scipy.io.savemat("links.mat", {"a": a.T, "tau": EVA_DELAY_S})
     small = {"trials": 2, "system": {"users": 6}, "sweeps": {"base": {}}}
     configs = [small | yaml.safe_load(block[2]) for block in blocks(PAGE, ("yaml",))]
     plans = [make_plan(Config.checked(config), tmp_path) for config in configs]
-    assert [len(plan.draws) for plan in plans] == [1, 3, 1, 1, 1, 1]
+    assert [len(plan.draws) for plan in plans] == [1, 3, 1, 1, 1, 1, 1]
     assert not any(sweep.warnings for plan in plans for sweep in plan.sweeps.values())

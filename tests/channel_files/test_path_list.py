@@ -127,6 +127,14 @@ def test_stated_units_give_the_same_taps(read, header, columns, options):
         assert read(text.encode("cp1252"), **raw, **options) == pytest.approx(read(CLEAN, **raw))
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_column_of_antennas_that_would_be_added_up(read):
+    text = "trial,user,rx_antenna,cluster,delay_ns,gain\n0,0,0,0,0,1i\n0,0,{},1,0,1i\n"
+    read(text.format(0))
+    with pytest.warns(UserWarning, match="Keep the rows of one rx_antenna"):
+        read(text.format(1))
+
+
 def test_without_a_trial_column(read):
     text = "user,delay_ns,gain\n" + "".join(f"{n},0,{n}+1i\n" for n in range(4))
     taps = np.arange(4).reshape(1, 4, 1) + 1j
@@ -144,6 +152,8 @@ def test_without_a_trial_column(read):
         (HEADER + "0,0,0,0,-3e4", "if not, `phase_unit: rad`", {"phase_unit": "rad"}),
         (HEADER.replace("rad", "deg") + "0,0,0,0,3\n" * 10, "radians", {"phase_unit": "rad"}),
         ("user,delay,amplitude,phase\n0,0,-80,1\n0,0,-90,2", "look like dB", {"gain_unit": "db"}),
+        (HEADER + "0,0,0,1e-5,1\n0,0,9,1e-6,1\n" * 5, "equally strong", {"gain_unit": "linear"}),
+        (HEADER + "0,0,0,90,1\n0,0,9,110,1\n", "as path losses are", {"gain_unit": "db"}),
     ],
 )
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -161,7 +171,9 @@ def test_doubtful_units_get_a_warning_until_an_option_settles_them(read, content
         (HEADER + ",,us,dB,rad\n0,0,0,0,0", {}, "line 2: 'us' is not the unit of delay_ns"),
         ("user,delay,gain\n,km,complex\n0,0,1i", {}, "'km' is not the unit of delay; write s or"),
         ("user,delay,gain,phase\n0,0,-3,0", {}, "gain states no unit; .*`gain_unit`"),
-        ("user,delay,power_db\n0,0,-3", {}, "no column phase.*`model: custom`"),
+        ("user,delay,power_db\n0,0,-3", {}, "no column phase.*`model: custom`$"),
+        ("user,delay,gain\n0,0,0.5", {}, "for real amplitudes set `gain_unit: linear`"),
+        ("user,delay,gain\n0,0,1i\n0,260,1i", {}, "260 is too long for seconds; set `delay_unit`"),
         ("user,delay,power_mw,phase\n0,0,-3,0", {}, "negative power -3"),
         ("user,delay,gain\n0,1i,1i", {}, "line 2: delay is '1i'"),
         (CLEAN.replace("delay_ns", "delay_samples"), {}, "no column delay;"),

@@ -42,11 +42,28 @@ def test_one_vector_of_delays_in_another_unit(npz):
     assert np.array_equal(read_channels(path, delay_unit="ns", **PATHS)[..., [0, 1, 3]], GAINS)
 
 
-def test_powers_in_db_with_phases(npz):
+@pytest.mark.parametrize(("fill", "no_delay"), [(np.nan, np.nan), (0, -1), (0, 0)])
+def test_powers_in_db_with_phases(npz, fill, no_delay):
     power_db, phase = 20 * np.log10(abs(GAINS)), np.angle(GAINS, deg=True)
-    path = npz(p=padded(power_db, np.nan), phase=padded(phase, np.nan), tau=padded(DELAY_S, np.nan))
+    path = npz(p=padded(power_db, fill), phase=padded(phase, fill), tau=padded(DELAY_S, no_delay))
     options = PATHS | {"variable": "p,phase", "gain_unit": "dB", "phase_unit": "deg"}
     assert read_channels(path, **options) == pytest.approx(TAPS)
+
+
+def test_0_db_is_a_path_where_it_is_the_first_or_has_a_delay(npz):
+    late = 1 / 7.68e6
+    path = npz(a=[[0, -20], [-20, 0], [0, 0]], tau=[[0, late], [0, late], [0, 0]])
+    taps = read_channels(path, axes="user,path", gain_unit="db", **PATHS)
+    assert taps[0] == pytest.approx(np.array([[1, 0.1], [0.1, 1], [0, 0]]))
+
+
+@pytest.mark.parametrize(("name", "exponent"), [("magnitude", 1), ("power", 2)])
+def test_linear_sizes_with_phases(npz, name, exponent):
+    path = npz(**{name: abs(GAINS) ** exponent}, phase=np.angle(GAINS), tau=DELAY_S)
+    options = PATHS | {"variable": f"{name},phase"}
+    assert read_channels(path, phase_unit="rad", **options) == pytest.approx(TAPS)
+    with pytest.raises(InputError, match="as the imaginary part; for phases, set `phase_unit`"):
+        read_channels(path, **options)
 
 
 def test_a_link_without_paths_is_a_dead_user(npz):
@@ -157,6 +174,7 @@ def test_the_limit_and_the_ban_on_pickles_hold_for_every_variable(npz, monkeypat
             {"delay_variable": None, "file_spacing_khz": 15},
             r"covers 0.015 MHz",
         ),
+        ({"re": GAINS.real, "im": GAINS.imag}, {"variable": "im,re"}, "set `variable: re,im`"),
         ({"b": GAINS[0]}, {"variable": "a,b"}, "need one shape"),
         ({"a": GAINS[None, 0, ..., None]}, {}, "fits in several ways"),
         ({"tau": DELAY_S.T}, {}, r"delays' shape \(3, 4, 2\) does not fit"),
