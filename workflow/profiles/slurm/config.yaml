@@ -3,7 +3,7 @@
 executor: slurm
 jobs: 100
 local-cores: 2
-# A job that was cancelled or ran out of time goes on from its finished blocks.
+# A job that was cancelled, preempted or out of time goes on from its finished batches.
 retries: 5
 latency-wait: 60
 # squeue also works where there is no accounting database; there, sacct hangs.
