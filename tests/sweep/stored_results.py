@@ -28,6 +28,16 @@ ADVICE = (
 
 SYSTEM = {"users": 4, "fft_sizes": [16, 8], "base_spacing_khz": 240, "snr_db": 5, "min_rate": 0}
 SERVICES = {"a": {"spacing_khz": 480, "model": "EPA", "share": 3}, "b": {"spacing_khz": 240}}
+# Stage 1 needs over 500 removals. On an exactly flat channel, rounding would break its ties.
+NEARLY_FLAT = {
+    "users": 6,
+    "users_per_subcarrier": 1,
+    "fft_sizes": [256, 128],
+    "base_spacing_khz": 15,
+    "model": "custom",
+    "delays_ns": [0, 260],
+    "powers_db": [0, -50],
+}
 CASES = {
     "plain": {},
     "crowded": {"users": 5, "users_per_subcarrier": 1},
@@ -35,6 +45,8 @@ CASES = {
     "soften": {"min_rate": 2},
     "max_min": {"min_rate": 2, "on_infeasible": "max_min"},
     "receiver": {"isi": True, "sic_residual": 0.05, "count_prefix": True},
+    "no sic": {"load_rule": "overlap", "users_per_subcarrier": 1, "sic_residual": 1},
+    "many removals": {"case": {"nearly flat": NEARLY_FLAT}},
     "services": {"load_rule": "overlap", "decode_order": "wide_first"},
     "line of sight": {"model": "TDL-D", "delay_spread_ns": 300},
     "cell": {"cell_radius_m": 100, "shadowing_db": 2, "power_control": 0.8},
@@ -42,6 +54,7 @@ CASES = {
     # A revision of the fit is in the hash of the draws that use it, so it makes this a new case.
     f"exact delays, fit {tap_fit.REVISION}": {"exact_delays": True, "used_subcarriers": 12},
     "fair": {"fairness_alpha": 2, "case": {"weighted": {"rate_weight": [1, 3]}}},
+    "half fair": {"fairness_alpha": 0.5, "min_rate": 0.3},
     "windows": {"isi": True, "cp_fraction": 0.25, "window_fraction": 1},
     "moving": {"isi": True, "speed_kmh": 5000, "max_offset_hz": 10_000},
     "stale": {"isi": True, "speed_kmh": 500, "csi_age_ms": 0.1, "csi_error_db": -15},

@@ -153,6 +153,19 @@ def test_the_old_work_that_this_release_keeps_is_what_it_computes(folder):
             np.testing.assert_allclose(old[key], values, rtol=0, atol=margin, err_msg=key)
 
 
+def test_the_papers_experiment_gives_what_the_release_gave(tmp_path):
+    released = {
+        "two_stage": [7.0025187, 10.2115772],
+        "iwf_greedy": [6.7441108, 8.2873052],
+        "stage1": [6.7578954, 8.2878050],
+        "oma": [5.3369303, 6.5915754],
+    }
+    sweeps = {"snr": {"snr_db": [10, 30]}}
+    sweep(tmp_path, trials=1, schemes=list(released), system={}, sweeps=sweeps)
+    found = cube(tmp_path).spectral_efficiency.sel(trial=0)
+    np.testing.assert_allclose(found, list(released.values()), rtol=USUAL_TOLERANCE)
+
+
 @pytest.mark.parametrize(
     ("case", "kept"),
     [
