@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from mnnoma.allocation.names import OPTIMISING
+from mnnoma.allocation.names import OPTIMISING, Solver
 from mnnoma.sweep.planning.built_ins_used import behind_names, behind_sources
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.fingerprint import Fingerprint
@@ -29,7 +29,7 @@ def plan_methods(config: Config, folder: Path) -> list[Method]:
     return [*methods, Method(CAPACITY, digest(*raised) if raised else CAPACITY)]
 
 
-def _built_in(scheme: str, solver: str) -> Method:
+def _built_in(scheme: str, solver: Solver) -> Method:
     if scheme not in OPTIMISING:
         solver = "native"  # it has no Stage 2, so another solver leaves its results valid
     return Method(scheme, digest(scheme, solver, *raised_revisions([scheme])), solver)

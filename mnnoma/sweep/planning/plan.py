@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mnnoma import __version__
+from mnnoma.allocation.names import Solver
 from mnnoma.sweep.planning.config import ClusterSettings
 from mnnoma.sweep.planning.keys import digest
 from mnnoma.sweep.planning.own_schemes import Source
@@ -65,7 +66,7 @@ class Method:
 
     name: str
     key: str
-    solver: str = "native"
+    solver: Solver = "native"
     sources: dict[str, Source] = field(default_factory=dict)
     """Of a user's scheme in a file: the modules that make it."""
     pickled: str = ""
