@@ -131,7 +131,7 @@ def test_a_large_grid_is_cut_into_tasks_that_share_a_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "shape"),
-    [({}, (10, 7)), ({"schemes": "joint"}, (1, 7)), ({"solver": "cvxpy"}, (1, 1))],
+    [({}, (10, 7)), ({"schemes": ["joint", "bwp"]}, (1, 7)), ({"solver": "cvxpy"}, (1, 1))],
 )
 def test_slow_work_is_cut_into_short_tasks_that_cover_it_once(tmp_path, change, shape):
     run = Run.of_config([ROOT / "config.yaml"], {"output": str(tmp_path), "trials": 10, **change})
