@@ -18,14 +18,19 @@ def cases(name):
     return [{**c, "taps": np.array(c["taps_real"]) + 1j * np.array(c["taps_imag"])} for c in loaded]
 
 
-def eva(trial, users=18, sizes=(512, 256, 128), spacing_khz=15, channel=None, **settings):
-    """The scenario that the pipeline solves for this trial of config.yaml."""
+def eva(
+    trial, users=18, sizes=(512, 256, 128), spacing_khz=15, channel=None, spread_db=0, **settings
+):
+    """The scenario that the pipeline solves for this trial of config.yaml, or for a variation."""
     draw = {"seed": 2021, "users": users}
     rate_hz = max(sizes) * spacing_khz * 1e3
-    taps = draw_taps(
-        ChannelSettings(**channel or {}), trials=[trial], sample_rate_hz=rate_hz, **draw
-    )[0]
-    return mnnoma.Scenario(taps, draw_fft_sizes(sizes, None, trial=trial, **draw), **settings)
+    model = ChannelSettings(**channel or {})
+    taps = draw_taps(model, trials=[trial], sample_rate_hz=rate_hz, **draw)[0]
+    level_db = spread_db * np.random.default_rng(trial).uniform(-0.5, 0.5, (users, 1))
+    fft_sizes = draw_fft_sizes(sizes, None, trial=trial, **draw)
+    return mnnoma.Scenario(
+        taps * 10 ** (level_db / 20), fft_sizes, base_spacing_khz=spacing_khz, **settings
+    )
 
 
 def rayleigh(seed, users, length):

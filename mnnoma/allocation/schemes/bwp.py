@@ -6,6 +6,7 @@ for guards: a unit near a border falls silent where its leakage costs more than 
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from mnnoma.allocation.search.contest import (
 )
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import exchange, thin_out
+from mnnoma.model.arrays import Ints, Mask
 
 _STRIDES = ((1 / 8, 3), (1 / 16, 2), (1 / 32, 2))  # share of the band, and the layouts that go on
 _STEPS = (15, 20)  # that judge a layout, with faded units dropped after each
@@ -47,10 +49,14 @@ def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
     """Move borders while that pays, in ever shorter strides, and finish the best layouts."""
     link, promises = contest.link, dict[Parts, tuple[int, float]]()
     used, widest = link.units.band.used, int(link.units.width[-1])
+    to_seat = _users_by_numerology(link)
 
     def promise(parts: Parts) -> tuple[int, float]:
         if (distinct := _without_empty(parts)) not in promises:
-            promises[distinct] = _relaxed(link, goal, distinct).promise()
+            served, value = _relaxed(link, goal, distinct).promise()
+            # In a relaxation users may share a block, but in the end each needs its own.
+            seats = np.minimum(_spots_within(link, distinct), to_seat).sum()
+            promises[distinct] = min(served, int(seats)), value
         return promises[distinct]
 
     racing, count = list(_in_proportion(link)), len(link.units.grid.sizes)
@@ -77,13 +83,26 @@ def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
 
 
 def _in_proportion(link: Link) -> Iterator[Parts]:
-    """Each order of the numerologies, with widths in proportion to their users' weights."""
-    used, widest = link.units.band.used, link.units.width[-1]
-    shares = np.bincount(link.layout.numerology, link.weights + 1e-9)
-    for ranking in rankings(len(shares)):
-        borders = np.cumsum(shares[ranking])[:-1] / shares.sum() * used
+    """Each order of the numerologies, with widths in proportion to their users' weights.
+
+    If that leaves users without a block, also with the widths that give each one.
+    """
+    units, numerology = link.units, link.layout.numerology
+    used, widest = units.band.used, units.width[-1]
+    shares = np.bincount(numerology, link.weights + 1e-9)
+    shares /= shares.sum()
+    needed = _users_by_numerology(link) * units.width[units.first_spot[:-1]]
+    choices = [shares * used]
+    if (choices[0] < needed).any():
+        choices.append(needed + shares * max(used - needed.sum(), 0))
+    for widths, ranking in product(choices, rankings(len(shares))):
+        borders = np.cumsum(widths[ranking])[:-1]
         ends = np.minimum(widest * np.round(borders / widest), used).astype(int)
         yield Parts(tuple(ranking.tolist()), (*ends.tolist(), used))
+
+
+def _users_by_numerology(link: Link) -> Ints:
+    return np.bincount(link.layout.numerology, link.weights > 0).astype(int)
 
 
 def _moved(parts: Parts, stride: int) -> Iterator[Parts]:
@@ -101,17 +120,22 @@ def _without_empty(parts: Parts) -> Parts:
     return Parts(*(tuple(values[place] for place in kept) for values in parts))
 
 
-def _relaxed(link: Link, goal: Goal, parts: Parts) -> Relaxation:
-    units, numerology = link.units, link.layout.numerology[link.units.user]
+def _inside(link: Link, parts: Parts) -> Mask:
+    """Whether each spot lies within its numerology's part."""
+    units = link.units
     low, high = np.zeros((2, len(units.grid.sizes)), dtype=int)
-    low[list(parts.numerologies)], high[list(parts.numerologies)] = (
-        (0, *parts.ends[:-1]),
-        parts.ends,
-    )
-    start, end = units.start[units.spot], (units.start + units.width)[units.spot]
-    relaxation = Relaxation(
-        link, None, goal, (low[numerology] <= start) & (end <= high[numerology])
-    )
+    low[list(parts.numerologies)] = 0, *parts.ends[:-1]
+    high[list(parts.numerologies)] = parts.ends
+    spots = np.diff(units.first_spot)
+    return (low.repeat(spots) <= units.start) & (units.start + units.width <= high.repeat(spots))
+
+
+def _spots_within(link: Link, parts: Parts) -> Ints:
+    return np.add.reduceat(_inside(link, parts).astype(int), link.units.first_spot[:-1])
+
+
+def _relaxed(link: Link, goal: Goal, parts: Parts) -> Relaxation:
+    relaxation = Relaxation(link, None, goal, _inside(link, parts)[link.units.spot])
     for steps in _STEPS:
         relaxation.climb(steps)
         relaxation.drop_faded()

@@ -12,8 +12,9 @@ from mnnoma.model.arrays import Floats, Ints, Mask
 RemovalCost = Callable[[Link, Filling, Ints], Floats]
 
 MOST_REMOVALS = 400  # one at a time
-_WORTH_A_LOOK = 100
-_SHARE_OF_EXCESS, _FEWEST, _SHARE_OF_A_USER, _HASTY_SWEEPS = 0.05, 4, 0.05, 20
+_WORTH_A_LOOK = 100  # the first excess load from which a hasty run estimates the removals
+_SHORT_FILLING = 20  # sweeps
+_SHARE_A_ROUND, _FEWEST_A_ROUND = 0.05, 4
 # Schemes agree on their first IWF and often on the next few, so those are kept for one another.
 _SHARED_FILLINGS = 16
 
@@ -55,16 +56,16 @@ def _in_haste(
 ) -> tuple[Filling, int]:
     """Algorithm 1 with several removals at a time, and short fillings between. Counts them too.
 
-    Each round takes at most one unit from a base subcarrier, and few from one user.
+    A round removes 5% of the excess load, but at most one unit from a base subcarrier and 5% of a
+    user's units, since each removal changes the costs of those nearest to it.
     """
     units, removals = link.units, 0
     while (crowded := units.most_overloaded(filling.power, link.limit)).size:
-        wanted = max(_SHARE_OF_EXCESS * _excess(link, filling), _FEWEST)
+        wanted = max(_SHARE_A_ROUND * _excess(link, filling), _FEWEST_A_ROUND)
         held = np.bincount(units.user[filling.power > 0], minlength=link.users)
-        spare, touched = np.maximum(_SHARE_OF_A_USER * held, 1).astype(int), set[int]()
-        for unit in crowded[
-            np.argsort(removal_cost(link, filling, crowded), kind="stable")
-        ].tolist():
+        spare, touched = np.maximum(_SHARE_A_ROUND * held, 1).astype(int), set[int]()
+        cheapest_first = np.argsort(removal_cost(link, filling, crowded), kind="stable")
+        for unit in crowded[cheapest_first].tolist():
             bases, user = units.covered[units.spot[unit]], units.user[unit]
             if spare[user] and touched.isdisjoint(bases):
                 allowed[unit], spare[user] = False, spare[user] - 1
@@ -72,7 +73,7 @@ def _in_haste(
                 touched.update(bases)
                 if wanted <= 0:
                     break
-        filling = waterfill_in_turn(link, allowed, filling, most_sweeps=_HASTY_SWEEPS)
+        filling = waterfill_in_turn(link, allowed, filling, most_sweeps=_SHORT_FILLING)
         if not _excess(link, filling):
             filling = waterfill_in_turn(link, allowed, filling)
     return filling, removals
@@ -97,6 +98,9 @@ def _sharing_waterfill(link: Link) -> Callable[[Mask, Filling | None], Filling]:
     history: list[bytes] = []
 
     def refill(allowed: Mask, start: Filling | None) -> Filling:
+        if start and not start.settled and link.cap < np.inf:
+            # Users at the cap outbid one another for ever, so more sweeps would be in vain.
+            return waterfill_in_turn(link, allowed, start, most_sweeps=_SHORT_FILLING)
         if len(history) == _SHARED_FILLINGS:
             return waterfill_in_turn(link, allowed, start)
         history.append(np.packbits(allowed).tobytes())
