@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy.stats import pmean
 
 import mnnoma
 from mnnoma.model.channel_settings import ChannelSettings
@@ -48,9 +49,20 @@ def random_power(scenario, seed=0):
     return [rng.random(size) * (rng.random(size) < 0.8) for size in scenario.fft_sizes]
 
 
+def fair(scenario, rate, alpha=None):
+    """The fair rate by its definition, without the users whose taps are all zero."""
+    alpha = scenario.settings.fairness_alpha if alpha is None else alpha
+    alive = scenario.taps.any(axis=1)
+    if not rate[alive].any() or (alpha >= 1 and not rate[alive].all()):
+        return 0.0
+    scale = rate[alive].min() if alpha > 1 else 1.0  # against overflow
+    mean = pmean(rate[alive] / scale, 1 - alpha, weights=scenario.weights[alive])
+    return alive.sum() * scale * mean
+
+
 def softened(scenario, rate):
     shortfall = np.maximum(scenario.floor - rate, 0).sum()
-    return rate.sum() - scenario.settings.shortfall_weight * shortfall
+    return fair(scenario, rate) - scenario.settings.shortfall_weight * shortfall
 
 
 def with_floor(scenario, floor):
@@ -67,18 +79,32 @@ def scenarios(draw):
     sizes = draw(st.lists(st.sampled_from([4, 8, 16]), min_size=1, max_size=6))
     taps = rayleigh(draw(st.integers(0, 10**6)), len(sizes), draw(st.integers(1, 7)))
     scales = [draw(st.sampled_from([1, 1, 1, 0.03, 5, 0])) for _ in sizes]
+    ramp, base = np.linspace(0, 1, len(sizes)), max(sizes)
     choices = {
         "snr_db": [10, -20, 0, 30, 60],
-        "cp_fraction": [0.25, 0, 0.07],
+        "cp_fraction": [0.25, 0, 0.07, 0.5],
         "users_per_subcarrier": [2, 1, 3],
         "load_rule": ["centre", "overlap"],
-        "min_rate": [0.5, 0, 0.1, 3, np.linspace(0, 1, len(sizes))],
+        "min_rate": [0.5, 0, 0, 0.1, 3, ramp],
         "on_infeasible": ["soften", "max_min", "skip"],
         "shortfall_weight": [1, 0, 50],
         "decode_order": ["random", "wide_first", "narrow_first"],
         "isi": [False, True],
         "sic_residual": [0, 0.05, 1],
         "count_prefix": [False, True],
+        "fairness_alpha": [0, 0, 0.5, 1, 4, 100],
+        "rate_weight": [1, 0.2 + 3 * ramp],
+        "used_subcarriers": [None, None, base - 1, 3 * base // 4],
+        "block_size": [1, 1, 2, 3],
+        "snr_gap_db": [0, 3],
+        "max_bits": [None, None, 1, 4],
     }
     settings = {key: draw(st.sampled_from(values)) for key, values in choices.items()}
+    if settings["isi"]:
+        shaped = {
+            "window_fraction": [0, 0.5, 1],
+            "doppler_hz": [0, 3000 * ramp],
+            "offset_hz": [0, 2000 * (ramp - 0.7)],
+        }
+        settings |= {key: draw(st.sampled_from(values)) for key, values in shaped.items()}
     return mnnoma.Scenario(taps * np.array(scales)[:, None], sizes, **settings)

@@ -4,9 +4,9 @@ from typing import Literal
 
 # Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.
 REVISIONS = {
-    "stage1": 1,
-    "two_stage": 1,
-    "iwf_greedy": 1,
+    "stage1": 2,
+    "two_stage": 2,
+    "iwf_greedy": 2,
     "oma": 1,
     "joint": 2,
     "joint_fair": 1,

@@ -2,67 +2,15 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from numba.core.dispatcher import Dispatcher
 from scipy.stats import fisher_exact
 
 import mnnoma
 from mnnoma.allocation.allocate import SCHEMES
-from mnnoma.allocation.names import OPTIMISING, SCHEME_NAMES
+from mnnoma.allocation.names import SCHEME_NAMES
 from mnnoma.allocation.warmup import warm_up
-from tests.systems import cases, eva, scenarios, small, softened
-
-
-def highest_load(scenario, power):
-    base = scenario.fft_sizes.max()
-    load = np.zeros(base)
-    for p in power:
-        width = base // len(p)
-        if scenario.settings.load_rule == "overlap":
-            load += np.roll(np.repeat(p > 0, width), -(width // 2))
-        else:
-            load[::width] += p > 0
-    return load.max()
-
-
-def objective(scenario, result):
-    if result.status == "floor_met":
-        return result.spectral_efficiency
-    if scenario.settings.on_infeasible == "max_min":
-        return result.rate.min()
-    return softened(scenario, result.rate)
-
-
-def check_every_scheme(scenario):
-    results = {scheme: mnnoma.allocate(scenario, scheme) for scheme in SCHEMES}
-    for scheme, result in results.items():
-        power = result.power
-        assert all(p.min() >= 0 and p.sum() <= len(p) * (1 + 1e-9) for p in power)
-        assert highest_load(scenario, power) <= scenario.settings.users_per_subcarrier
-        receiver = scenario if result.sic else scenario.replace(sic_residual=1)
-        rate = mnnoma.rates(receiver, power, result.decode_order)
-        assert np.isfinite(rate).all()
-        assert (result.status == "floor_met") == (rate >= scenario.floor - 1e-4).all()
-        optimises = scheme in OPTIMISING
-        skips = optimises and scenario.settings.on_infeasible == "skip"
-        if skips and result.status == "floor_missed":
-            assert np.isnan(result.rate).all()
-        else:
-            assert result.rate == pytest.approx(rate, rel=1e-12)
-        assert (np.diff(result.objective) >= 0).all()
-        assert result.converged or not optimises
-
-    joint, two_stage = results["joint"], results["two_stage"]
-    assert joint.status == "floor_met" or two_stage.status == "floor_missed"
-    if joint.status == two_stage.status and np.isfinite(joint.rate).all():
-        assert objective(scenario, joint) >= objective(scenario, two_stage) - 1e-5
-    return results
-
-
-@settings(derandomize=True, deadline=None, max_examples=150)
-@given(scenarios())
-def test_properties_of_every_scheme(scenario):
-    check_every_scheme(scenario)
+from tests.properties import check_every_scheme
+from tests.systems import cases, eva, small
 
 
 @pytest.mark.parametrize(
@@ -85,8 +33,10 @@ def test_edge_cases_at_the_papers_sizes(changes):
 def test_a_dead_channel_gets_nothing_and_the_others_go_on():
     live = small(0, min_rate=0.1)
     scenario = mnnoma.Scenario(live.taps * [[1], [0], [1], [1]], live.fft_sizes, min_rate=0.1)
-    for result in check_every_scheme(scenario).values():
-        assert (result.rate > 0).tolist() == [True, False, True, True]
+    for scheme, result in check_every_scheme(scenario).items():
+        assert result.rate[1] == 0
+        # For the sum rate, it may pay `bwp` to give a numerology no part.
+        assert np.count_nonzero(result.rate) == 3 or scheme == "bwp"
         assert result.status == "floor_missed"
 
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import mnnoma
 from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
+from mnnoma.allocation.schemes import stage1
 from mnnoma.allocation.schemes.stage1 import sum_rate_lost
 from tests import oracle
 from tests.systems import small
@@ -28,20 +29,43 @@ def test_powers_match_the_plain_statement(seed):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"isi": True, "sic_residual": 0.1, "decode_order": "wide_first"}]
+    "settings",
+    [
+        {},
+        {"isi": True, "sic_residual": 0.1, "decode_order": "wide_first"},
+        {"isi": True, "doppler_hz": 2000, "offset_hz": 500, "window_fraction": 1},
+        {"used_subcarriers": 28, "block_size": 2, "snr_gap_db": 2, "max_bits": 3},
+    ],
 )
 def test_removal_cost_is_the_sum_rate_lost(settings):
     scenario = small(0, SIZES, length=6, snr_db=20, **settings)
     link = link_of(scenario)
-    grid = link.units.grid
-    filling = waterfill_in_turn(link, np.ones(sum(SIZES), dtype=bool))
+    filling = waterfill_in_turn(link, link.usable)
     pairs = np.flatnonzero(filling.power)
-    before = mnnoma.rates(scenario, grid.split(filling.power)).sum()
-    after = [
-        mnnoma.rates(scenario, grid.split(filling.power * (np.arange(sum(SIZES)) != pair))).sum()
-        for pair in pairs
-    ]
+
+    def sum_rate(power):
+        return mnnoma.rates(scenario, link.units.grid.split(link.units.expand(power))).sum()
+
+    before, units = sum_rate(filling.power), np.arange(len(link.usable))
+    after = [sum_rate(filling.power * (units != pair)) for pair in pairs]
     assert_allclose(sum_rate_lost(link, filling, pairs), before - np.array(after), atol=1e-6)
+
+
+def test_removals_in_batches_lose_little_against_one_at_a_time(monkeypatch):
+    def mean_rate():
+        flat = [small(seed, [64, 32, 16] * 3, length=1) for seed in range(12)]
+        return np.mean([mnnoma.allocate(s, "two_stage").spectral_efficiency for s in flat])
+
+    monkeypatch.setattr(stage1, "MOST_REMOVALS", 10_000)
+    exact = mean_rate()
+    monkeypatch.setattr(stage1, "MOST_REMOVALS", 0)
+    assert exact != mean_rate() > 0.98 * exact
+
+
+def test_a_look_at_the_removals_leaves_a_short_run_as_it_is(monkeypatch):
+    plain = mnnoma.allocate(small(0, SIZES, length=1), "stage1")
+    monkeypatch.setattr(stage1, "_WORTH_A_LOOK", 0)
+    assert np.array_equal(mnnoma.allocate(small(0, SIZES, length=1), "stage1").rate, plain.rate)
 
 
 def test_water_filling_that_hits_its_cap_says_so():

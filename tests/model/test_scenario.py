@@ -5,6 +5,8 @@ import pytest
 
 import mnnoma
 from mnnoma.allocation.link import link_of
+from mnnoma.allocation.names import SCHEME_NAMES
+from mnnoma.model.settings import ScenarioSettings
 from tests.systems import eva, small
 
 TAPS = np.ones((2, 3))
@@ -30,6 +32,16 @@ TAPS = np.ones((2, 3))
         (TAPS, [8, 8], {"min_rate": [1, 1, 1]}, "min_rate: found 3 values for 2 users"),
         (TAPS, [8, 8], {"min_rate": -1}, "min_rate"),
         (TAPS, [8, 8], {"on_infeasible": "ignore"}, "on_infeasible: .*'soften'"),
+        (TAPS, [8, 8], {"fairness_alpha": -1}, "fairness_alpha"),
+        (TAPS, [8, 8], {"rate_weight": [1, 0]}, "rate_weight: should be a number from 1e-6"),
+        (TAPS, [8, 8], {"window_fraction": 1}, "window_fraction needs isi: true"),
+        (TAPS, [8, 8], {"doppler_hz": [0, 5]}, "doppler_hz needs isi: true"),
+        (TAPS, [8, 8], {"offset_hz": -5}, "offset_hz needs isi: true"),
+        (TAPS, [8, 4], {"isi": True, "doppler_hz": 9e3}, "user 0: .* 30 kHz would do"),
+        (TAPS, [8, 8], {"used_subcarriers": 9}, "used_subcarriers: found 9"),
+        (TAPS, [32, 8], {"block_size": 12}, "a block of 12 at FFT size 8"),
+        (TAPS, [8, 8], {"max_bits": 0}, "max_bits"),
+        (TAPS, [8, 8], {"known_taps": np.ones((3, 3))}, r"known_taps: expected shape \(2,"),
     ],
 )
 def test_bad_input_names_its_cause(taps, sizes, settings, message):
@@ -64,6 +76,44 @@ def test_results_do_not_depend_on_what_was_solved_before(change):
     replaced = used.replace(**change)
     for scheme in ("iwf_greedy", "joint", "two_stage", "oma"):
         fresh = mnnoma.allocate(eva(0, users=4, **change), scheme)
+        assert np.array_equal(mnnoma.allocate(replaced, scheme).rate, fresh.rate)
+
+
+CHANGES = {
+    "snr_db": 3,
+    "base_spacing_khz": 30,
+    "cp_fraction": 0.5,
+    "users_per_subcarrier": 1,
+    "load_rule": "overlap",
+    "min_rate": 0.1,
+    "on_infeasible": "max_min",
+    "shortfall_weight": 9,
+    "decode_order": "wide_first",
+    "isi": True,
+    "sic_residual": 0.1,
+    "count_prefix": True,
+    "fairness_alpha": 2,
+    "rate_weight": [1, 2, 3, 4],
+    "window_fraction": 1,
+    "used_subcarriers": 12,
+    "block_size": 2,
+    "snr_gap_db": 3,
+    "max_bits": 2,
+    "doppler_hz": 900,
+    "offset_hz": 700,
+    "known_taps": np.ones((4, 2)),
+}
+
+
+@pytest.mark.parametrize("key", [*ScenarioSettings.model_fields, "known_taps"])
+def test_no_setting_meets_work_that_was_kept_for_another(key):
+    before, change = {} if key == "isi" else {"isi": True, "doppler_hz": 300}, {key: CHANGES[key]}
+    used = small(0, **before)
+    for scheme in SCHEME_NAMES:
+        mnnoma.allocate(used, scheme)
+    replaced = used.replace(**change)
+    for scheme in SCHEME_NAMES:
+        fresh = mnnoma.allocate(small(0, **before | change), scheme)
         assert np.array_equal(mnnoma.allocate(replaced, scheme).rate, fresh.rate)
 
 

@@ -126,8 +126,11 @@ def _inside(link: Link, parts: Parts) -> Mask:
     low, high = np.zeros((2, len(units.grid.sizes)), dtype=int)
     low[list(parts.numerologies)] = 0, *parts.ends[:-1]
     high[list(parts.numerologies)] = parts.ends
-    spots = np.diff(units.first_spot)
-    return (low.repeat(spots) <= units.start) & (units.start + units.width <= high.repeat(spots))
+    start, spots = units.start, np.diff(units.first_spot)
+    if units.size == 1:  # a subcarrier counts around its centre: shift, so that the parts tile
+        start = start - units.width // 2 + units.width[-1] // 2
+    end = np.minimum(start + units.width, units.band.used)
+    return (low.repeat(spots) < end) & (low.repeat(spots) <= start) & (end <= high.repeat(spots))
 
 
 def _spots_within(link: Link, parts: Parts) -> Ints:

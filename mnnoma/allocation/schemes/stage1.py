@@ -13,8 +13,9 @@ RemovalCost = Callable[[Link, Filling, Ints], Floats]
 
 MOST_REMOVALS = 400  # one at a time
 _WORTH_A_LOOK = 100  # the first excess load from which a hasty run estimates the removals
-_SHORT_FILLING = 20  # sweeps
-_SHARE_A_ROUND, _FEWEST_A_ROUND = 0.05, 4
+_SHORT_FILLING = 7  # sweeps
+_SHARE_A_ROUND = 0.06
+_FEWEST_A_ROUND = 1 / 64  # of the band
 # Schemes agree on their first IWF and often on the next few, so those are kept for one another.
 _SHARED_FILLINGS = 16
 
@@ -56,12 +57,13 @@ def _in_haste(
 ) -> tuple[Filling, int]:
     """Algorithm 1 with several removals at a time, and short fillings between. Counts them too.
 
-    A round removes 5% of the excess load, but at most one unit from a base subcarrier and 5% of a
-    user's units, since each removal changes the costs of those nearest to it.
+    A round removes a small share of the excess load. It takes at most one unit from a base
+    subcarrier and few from one user, since a removal changes the costs of those nearest to it.
     """
     units, removals = link.units, 0
+    fewest = _FEWEST_A_ROUND * units.band.used
     while (crowded := units.most_overloaded(filling.power, link.limit)).size:
-        wanted = max(_SHARE_A_ROUND * _excess(link, filling), _FEWEST_A_ROUND)
+        wanted = max(_SHARE_A_ROUND * _excess(link, filling), fewest)
         held = np.bincount(units.user[filling.power > 0], minlength=link.users)
         spare, touched = np.maximum(_SHARE_A_ROUND * held, 1).astype(int), set[int]()
         cheapest_first = np.argsort(removal_cost(link, filling, crowded), kind="stable")
