@@ -53,9 +53,10 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="run the sweeps of a config")
     for switch, meaning in RUN_SWITCHES.items():
         run.add_argument(switch, action="store_true", help=meaning)
+    run.add_argument("-c", "--cores", help="default: all")
     run.add_argument("config", type=Path)
     run.add_argument(
-        "flags", nargs=argparse.REMAINDER, help="for Snakemake: --cores 2, --config trials=10, ..."
+        "flags", nargs=argparse.REMAINDER, help="for Snakemake: --config trials=10, --dry-run, ..."
     )
     run.set_defaults(action=_run)
 
@@ -111,6 +112,8 @@ def _run(arguments: argparse.Namespace) -> int:
         calm=not (arguments.verbose or "--verbose" in arguments.flags),
     )
     flags = [flag for flag in arguments.flags if flag not in RUN_SWITCHES]
+    if arguments.cores:
+        flags.append(f"--cores={arguments.cores}")
     return 0 if run_snakemake(launch, flags) else 1
 
 

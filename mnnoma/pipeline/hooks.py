@@ -64,6 +64,7 @@ def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -
     logging.getLogger("mnnoma").setLevel(logging.INFO)
     logging.getLogger("mnnoma").addHandler(logging.StreamHandler())
     with _one_line_errors():
+        _require_room(workflow.resource_settings)
         print(run.begin(dry=looking), file=sys.stderr)
     if looking:
         execute(**how)
@@ -91,6 +92,14 @@ def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -
                 thread.cancel()
     if run.is_published():
         print(_ending(run), file=sys.stderr)
+
+
+def _require_room(given: Any) -> None:
+    """With no core or job to give, Snakemake would wait for ever."""
+    counts = {"--cores": given.cores, "--jobs": given.nodes, "--local-cores": given.local_cores}
+    for flag, count in counts.items():
+        if count is not None and count < 1:
+            raise InputError(f"{flag}: expected at least 1, found {count}")
 
 
 def _ending(run: Run) -> str:

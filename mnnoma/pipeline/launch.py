@@ -47,8 +47,9 @@ def run_snakemake(launch: Launch, flags: Sequence[str]) -> bool:
                     ["--snakefile", str(shipped("Snakefile")), *_with_shipped_profile(flags)]
                 )
         finally:
+            # Calm leaves out the profile's name, and a hundred lines of usage before an error.
             for line in said.getvalue().splitlines():
-                if not (launch.calm and line.startswith("Using ")):
+                if not (launch.calm and line.startswith(("Using ", "usage: ", " "))):
                     print(line, file=sys.stderr)
         if arguments.cores is None and arguments.jobs is None and arguments.executor is None:
             arguments.cores = cli.parse_cores("all")

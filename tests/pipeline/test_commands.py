@@ -52,6 +52,19 @@ def test_a_files_warning_comes_before_the_solving_and_stands_in_the_report(start
     assert "real and imaginary" in Path(path.removeprefix("Report: ")).read_text("utf-8")
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--cores", 0, "config.yaml"], "--cores: expected at least 1"),
+        (["config.yaml", "--corse", 2], "unrecognized arguments: --corse"),
+    ],
+)
+def test_a_bad_flag_is_one_line(start, project, arguments, message):
+    (line,) = start(project, *command("run", *arguments)).fails().splitlines()
+    assert message in line
+    assert not (project / "results").exists()
+
+
 def test_clean_deletes_only_when_asked_and_never_during_a_run(tmp_path, capsys):
     sweep(tmp_path, trials=2)
     run = plan_run(tmp_path, trials=1)
