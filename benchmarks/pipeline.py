@@ -1,12 +1,17 @@
 """The pipeline's targets, measured on config.yaml: `make bench-pipeline`.
 
 Real runs go through Snakemake up to the cubes. Empty solves go through the same solve job, with
-real scheduling and real block files, and only the numerics left out.
+real scheduling and real block files, and only the numerics left out. Whole runs of one trial, up
+to the report, take turns with those of the first release.
 """
 
 import argparse
+import compileall
 import contextlib
 import json
+import os
+import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from benchmarks.released import COMMIT, released_tree
 
 from mnnoma.sweep.execution.tasks import Task, spread, unfinished_pieces
 from mnnoma.sweep.execution.worker import Outcome
@@ -26,6 +32,8 @@ from mnnoma.sweep.store.records import blank_records
 
 ROOT = Path(__file__).parents[1]
 MANY_WORKERS = 64
+
+Row = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -64,12 +72,37 @@ def _worker_peak_bytes(run: psutil.Process) -> int:
     peak = 0
     with contextlib.suppress(psutil.Error, OSError, IndexError):
         for child in run.children(recursive=True):
-            if "--multiprocessing-fork" in child.cmdline():
+            if re.search("multiprocessing.fork", " ".join(child.cmdline())):  # spawned or forked
                 peak = max(peak, child.memory_info().rss)
                 if sys.platform == "linux":
                     status = Path(f"/proc/{child.pid}/status").read_text()
                     peak = max(peak, int(status.split("VmHWM:")[1].split()[0]) * 1024)
     return peak
+
+
+def whole_run_seconds(tree: Path) -> float:
+    """`mnnoma run` of a tree's config.yaml with one trial on two cores, in an empty folder."""
+    command = [sys.executable, "-c", "import sys, mnnoma.cli; sys.exit(mnnoma.cli.main())"]
+    command += ["run", str(tree / "config.yaml"), "--cores", "2", "--config", "trials=1"]
+    environment = {**os.environ, "PYTHONPATH": str(tree)}
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        seconds = time.perf_counter() - start
+        if done.returncode or not Path(folder, "results", "report.html").exists():
+            sys.exit(done.stdout + done.stderr)
+    return seconds
+
+
+def whole_runs(repeats: int = 3) -> Row:
+    trees = released_tree(), ROOT
+    for tree in trees:
+        compileall.compile_dir(tree / "mnnoma", quiet=1)
+    # Each tree's first run compiles its kernels, and does not count.
+    turns = [[*map(whole_run_seconds, trees)] for _ in range(1 + repeats)]
+    before, now = map(statistics.median, zip(*turns[1:], strict=True))
+    measured = f"{now:.1f} s against {before:.1f} s: {before / now:.2f}x"
+    return f"A whole run of one trial, against {COMMIT}", measured, ">= 1.8x"
 
 
 def empty_solve(task: Task) -> Outcome:
@@ -107,12 +140,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=200, help="of the real runs; at least 10")
     parser.add_argument("--config", type=Path, default=ROOT / "config.yaml")
+    parser.add_argument("--whole-run", action="store_true", help="measure only the whole run")
     arguments = parser.parse_args()
     config, trials = arguments.config.absolute(), arguments.trials
     if trials < 10 or psutil.cpu_count() < 2:
         parser.error("needs at least 10 trials and two cores")
-    subprocess.run([sys.executable, "-m", "mnnoma.allocation.warmup"], check=True)
+    rows = [whole_runs()]
+    if not arguments.whole_run:
+        rows += scaling(config, trials)
+    print("\n| Pipeline | Measured | Target |\n|---|---|---|")
+    for row in rows:
+        print("| " + " | ".join(row) + " |")
 
+
+def scaling(config: Path, trials: int) -> list[Row]:
     few = trials // 10
     small = real_run(config, few, cores=2)
     two, one = real_run(config, trials, cores=2), real_run(config, trials, cores=1)
@@ -121,7 +162,7 @@ def main() -> None:
     full_seconds = one.solving_seconds * all_trials / trials
     needed = MANY_WORKERS * tasks / full_seconds
     memory = max(run.worker_mb for run in (small, two, one))
-    rows = [
+    return [
         (f"Workers' time spent solving, {trials} trials", f"{busy:.1%}", ">= 85%"),
         (
             "Two workers against one, solve job",
@@ -158,9 +199,6 @@ def main() -> None:
         ),
         ("Files in the output, up to the cubes", f"{files:,}", "<= 2,000"),
     ]
-    print("\n| Pipeline | Measured | Target |\n|---|---|---|")
-    for row in rows:
-        print("| " + " | ".join(row) + " |")
 
 
 if __name__ == "__main__":
