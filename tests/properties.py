@@ -8,11 +8,16 @@ from mnnoma.allocation.names import OPTIMISING, SCHEME_NAMES
 from tests.systems import fair, softened
 
 
+def band_of(scenario):
+    base = scenario.fft_sizes.max()
+    used, ratio = scenario.settings.used_subcarriers or base, base // scenario.fft_sizes.min()
+    return base, -ratio * (used // (2 * ratio)), used
+
+
 def check_band_and_load(scenario, power, limit, load_rule):
     """Even blocks, an empty edge, the budgets and the limit on the load."""
-    base, size = scenario.fft_sizes.max(), scenario.settings.block_size
-    used, ratio = scenario.settings.used_subcarriers or base, base // scenario.fft_sizes.min()
-    lowest, load = -ratio * (used // (2 * ratio)), np.zeros(base)
+    base, lowest, used = band_of(scenario)
+    size, load = scenario.settings.block_size, np.zeros(base)
     for p in power:
         assert p.min() >= 0
         assert p.sum() <= len(p) * used / base * (1 + 1e-9)
@@ -35,9 +40,9 @@ def check_parts(scenario, result):
     """No overlap, no SIC, and no numerology inside another's part."""
     assert not result.sic
     check_band_and_load(scenario, result.power, 1, "overlap")
-    centres = {}
+    centres, (base, lowest, _) = {}, band_of(scenario)
     for p in result.power:
-        centres.setdefault(len(p), []).extend(np.fft.fftfreq(len(p))[p > 0])
+        centres.setdefault(len(p), []).extend((np.flatnonzero(p) * base // len(p) - lowest) % base)
     ends = np.ravel(sorted((min(found), max(found)) for found in centres.values() if found))
     assert (np.diff(ends) >= 0).all()
 

@@ -12,7 +12,7 @@ def warm_up() -> None:
     scenario = Scenario(taps, [8, 4, 4], users_per_subcarrier=1, min_rate=0.1)
     for scheme in SCHEMES:
         allocate(scenario, scheme)
-    allocate(scenario.replace(isi=True, doppler_hz=100), "stage1")
+    allocate(scenario.replace(isi=True, doppler_hz=100, max_bits=4), "two_stage")
 
 
 if __name__ == "__main__":

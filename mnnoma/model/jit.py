@@ -67,6 +67,10 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. It is cached as a part of them."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    """Compile a function that only kernels call. It is cached as a part of them.
+
+    It is always inlined. Otherwise the process that compiles would call another copy than those
+    that load the cache, and the last bits of their results would differ.
+    """
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))

@@ -32,16 +32,19 @@ def best_nearby(scenario, result):
         sinr = [g * p / (scenario.noise + i) for g, p, i in zip(gains, power, heard, strict=True)]
         return np.log2(1 + np.concatenate([sinr[user][block] for user, block in blocks]) / gap)
 
+    def rate(bits):
+        return np.bincount(owner.repeat(size), bits.clip(0, top), scenario.users) / scenario.budgets
+
     def objective(bits):
-        rate = np.bincount(owner.repeat(size), bits.clip(0, top), scenario.users)
-        return fair(scenario, rate / scenario.budgets)
+        return fair(scenario, rate(bits))
 
     start, count = np.array([result.power[user][block[0]] for user, block in blocks]), len(blocks)
     assert objective(shannon(start)) == pytest.approx(fair(scenario, result.rate))
 
     def slack(x):
         spent = size * np.bincount(owner, x[:count], scenario.users)
-        return np.append(shannon(x[:count]) - x[count:], scenario.budgets - spent)
+        surplus = rate(x[count:]) - scenario.floor
+        return np.concatenate([shannon(x[:count]) - x[count:], scenario.budgets - spent, surplus])
 
     found = minimize(
         lambda x: -objective(x[count:]),
@@ -55,7 +58,7 @@ def best_nearby(scenario, result):
     return objective(shannon(found.x[:count]))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [2, 7, 12])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -63,12 +66,13 @@ def best_nearby(scenario, result):
         {"max_bits": 4, "fairness_alpha": 1, "snr_gap_db": 2},
         {"max_bits": 3, **BLOCKS},
         {"max_bits": 3, "fairness_alpha": 2, "isi": True, "doppler_hz": 900, **BLOCKS},
+        {"max_bits": 4, "min_rate": 0.5},
         BLOCKS,
     ],
     ids=str,
 )
 def test_a_general_optimiser_gains_under_a_thousandth(changes, seed):
-    scenario = small(seed, (16, 8, 16, 8), snr_db=20, min_rate=0, **changes)
+    scenario = small(seed, (16, 8, 16, 8), snr_db=20, **{"min_rate": 0, **changes})
     result = mnnoma.allocate(scenario, "two_stage")
     assert best_nearby(scenario, result) < 1.001 * fair(scenario, result.rate)
 
@@ -77,7 +81,7 @@ def test_a_general_optimiser_gains_under_a_thousandth(changes, seed):
 def test_the_solvers_agree(changes):
     scenario = small(0, (16, 8, 16, 8), snr_db=20, snr_gap_db=2, min_rate=0.1, **changes)
     fast, literal = (mnnoma.allocate(scenario, "two_stage", s) for s in ("native", "cvxpy"))
-    assert fast.spectral_efficiency == pytest.approx(literal.spectral_efficiency, rel=2e-3)
+    assert fast.spectral_efficiency == pytest.approx(literal.spectral_efficiency, rel=1e-3)
 
 
 def test_users_beyond_the_blocks_get_nothing_and_the_status_says_so():

@@ -1,10 +1,10 @@
-from hypothesis import Phase, given, settings
+from hypothesis import given, settings
 
 from tests.properties import check_every_scheme
 from tests.systems import scenarios
 
 
-@settings(derandomize=True, deadline=None, max_examples=200, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=200)
 @given(scenarios())
 def test_every_scheme_under_every_setting(scenario):
     check_every_scheme(scenario)

@@ -7,7 +7,6 @@ from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.jit import helper, kernel
 
 LEAST_POWER = 1e-30  # keeps logarithms finite and products clear of slow subnormal numbers
-_LEAST_KEENNESS = 1e-12
 
 
 @helper
@@ -16,6 +15,17 @@ def disturbance_on(problem: Problem, power: Floats, user: int, pair: int) -> flo
     for source in range(np.uint64(problem.first_heard[user]), np.uint64(len(power))):
         total += problem.coupling[np.uint64(pair), source] * power[source]
     return total
+
+
+@kernel
+def problem_sinr(problem: Problem, power: Floats) -> Floats:
+    """The SINR over the gap on each pair."""
+    sinr, size = np.empty(problem.gain.size), problem.gain.shape[1]
+    for user in range(len(problem.budget)):
+        for pair in range(size * problem.first_unit[user], size * problem.first_unit[user + 1]):
+            signal = problem.gain[pair // size, pair % size] * power[pair // size]
+            sinr[pair] = signal / disturbance_on(problem, power, user, pair)
+    return sinr
 
 
 @kernel
@@ -55,15 +65,6 @@ def run_ahead(problem: Problem, power: Floats, previous: Floats, streak: int) ->
 
 
 @helper
-def keenness(before: float, sinr: float, top: float) -> float:
-    """The share of its slope that a subcarrier's rate keeps under the cap, at the SINR `top`.
-
-    It is 1 under the cap and 0 above. At the cap it is the multiplier that holds the SINR there.
-    """
-    return min(max(before * top / sinr, _LEAST_KEENNESS), 1.0)
-
-
-@helper
 def linearise(
     problem: Problem,
     power: Floats,
@@ -76,8 +77,9 @@ def linearise(
     """Each user's bound on its rate, and the `harm` (user, unit) that more power does to it.
 
     `renew` first makes the bound tight at `power`. Alpha (pair,) and beta (user,) are in bit/s/Hz.
+    Under a cap, `keen` (pair,) scales alpha.
     """
-    bound, size, top = np.zeros(len(problem.budget)), problem.gain.shape[1], np.expm1(problem.cap)
+    bound, size = np.zeros(len(problem.budget)), problem.gain.shape[1]
     for user, per_nat in enumerate(problem.rate_per_nat):
         for source in range(len(power)):
             harm[user, source] = 0.0
@@ -90,8 +92,7 @@ def linearise(
                 if renew:
                     alpha[pair] = per_nat * sinr / (1 + sinr)
                     exact += per_nat * min(np.log1p(sinr), problem.cap)
-                    if top < np.inf:
-                        keen[pair] = keenness(keen[pair], sinr, top)
+                    if problem.cap < np.inf:
                         alpha[pair] *= keen[pair]
                 bound[user] += alpha[pair] * np.log(sinr)
                 slope, row, victim = alpha[pair] / disturbance, np.uint64(pair), np.uint64(user)

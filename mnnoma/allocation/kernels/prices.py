@@ -281,7 +281,7 @@ def climb_bound(
     most_steps: int,
     settled: float,
 ) -> tuple[Floats, bool]:
-    """Maximise the bound that is tight at `anchor`, from `weight` and `keen`, which it updates.
+    """Maximise the bound that is tight at `anchor`, from `weight`, which it updates.
 
     Stops when a step gains less than the share `settled` of all steps so far. Returns the powers
     and whether the last step's duality gap closed.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mnnoma.allocation.kernels.columns import log_of_product
-from mnnoma.allocation.kernels.native import keenness, spend, with_momentum
+from mnnoma.allocation.kernels.native import spend, with_momentum
 from mnnoma.allocation.kernels.prices import log_slopes
 from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, harm_done, listen
 from mnnoma.allocation.power.goal import Goal
@@ -15,6 +15,7 @@ from mnnoma.model.jit import helper, kernel
 LEAST_POWER = 1e-15  # far from float32's subnormal numbers, even after a small coupling
 _HIGHEST_BOOST = 300.0  # of a user's weight under a hard floor or max-min
 _WIDEST_LEVEL = 12.0
+LEAST_KEENNESS = 1e-6  # see `power/capped.py`
 _INTEGRAL, PROPORTIONAL = 0.1, 0.4  # log weight per relative error of a rate: summed, and at once
 
 
@@ -46,13 +47,8 @@ def _measure(
     sketch: Sketch, receiver: Receiver, listed: Listed, users: Users, power: Floats, out: Survey
 ) -> None:
     """Fill in the signal, the disturbance and the users' rates."""
-    signal, disturbance, ratio, size, gain = (
-        out.signal,
-        out.disturbance,
-        out.pain,
-        listed.size,
-        listed.gain,
-    )
+    signal, disturbance, size, gain = out.signal, out.disturbance, listed.size, listed.gain
+    ratio = out.pain  # as scratch
     if size == 1:
         for k in range(len(power)):
             signal[k] = gain[k] * power[k]
@@ -77,25 +73,15 @@ def _price(
     sketch: Sketch, receiver: Receiver, listed: Listed, users: Users, keen: Floats, out: Survey
 ) -> None:
     """Fill in the pain, the worth and the harm, at the users' weights."""
-    signal, disturbance, pain, worth, size = (
-        out.signal,
-        out.disturbance,
-        out.pain,
-        out.worth,
-        listed.size,
-    )
-    gap = receiver.gap
+    signal, disturbance, pain, worth = out.signal, out.disturbance, out.pain, out.worth
+    size, gap, top = listed.size, receiver.gap, receiver.top
     for user in range(len(users.rate)):
         per_nat = users.weight[user] * users.rate_per_nat[user]
-        for k in range(
-            np.uint64(size * listed.first[user]), np.uint64(size * listed.first[user + 1])
-        ):
-            pain[k] = (
-                per_nat
-                * keen[k]
-                * signal[k]
-                / ((signal[k] + gap * disturbance[k]) * disturbance[k])
-            )
+        low, high = np.uint64(size * listed.first[user]), np.uint64(size * listed.first[user + 1])
+        for k in range(low, high):
+            pain[k] = per_nat * signal[k] / ((signal[k] + gap * disturbance[k]) * disturbance[k])
+    for k in range(len(pain) if top < np.inf else 0):
+        pain[k] *= min(keen[k] * np.sqrt(top * gap * disturbance[k] / signal[k]), 1.0)
     if size == 1:
         for k in range(len(pain)):
             worth[k] = pain[k] * disturbance[k]
@@ -166,8 +152,8 @@ def climb(
         if not last:
             _reweigh(goal, users)
             for k in range(len(keen) if receiver.top < np.inf else 0):
-                sinr = survey.signal[k] / (receiver.gap * survey.disturbance[k])
-                keen[k] = keenness(keen[k], sinr, receiver.top)
+                room = receiver.top * receiver.gap * survey.disturbance[k] / survey.signal[k]
+                keen[k] = min(max(keen[k] * np.sqrt(np.sqrt(np.sqrt(room))), LEAST_KEENNESS), 1.0)
         _price(sketch, receiver, listed, users, keen, survey)
         if last:
             break

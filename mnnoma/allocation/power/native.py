@@ -13,21 +13,22 @@ subproblem's optimum.
 A curved fair rate is a convex function of a sum of one concave term a user, so that sum bounds it
 from below too, and the dual finds its slopes with the floor prices.
 
-Under a cap, each alpha_k is scaled by a multiplier from 0 to 1, which falls while the subcarrier is
-above the cap and rises while it is below. Until those have settled, a step can lose, so steps are
-repeated until one gains.
+`capped.py` adds what a top rate needs.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from mnnoma.allocation.kernels.native import problem_rates
 from mnnoma.allocation.kernels.prices import climb_bound
+from mnnoma.allocation.power.capped import gains_under_cap
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.problem import Problem
 from mnnoma.model.arrays import Floats
 
-_MOST_CAPPED_STEPS = 100
-_CAPPED_GAIN = 1e-5  # bit/s/Hz
+_NO_CAP = np.empty(0)
+_HALVINGS = 20
 
 
 class NativeSolver:
@@ -41,25 +42,41 @@ class NativeSolver:
         self, problem: Problem, goal: Goal, most_steps: int = 3, settled: float = 0.1
     ) -> None:
         self._problem, self._goal, self._stop = problem, goal, (most_steps, settled)
-        self._weight = goal.fair_weight * goal.weights + goal.common / len(goal.weights)
-        self._keen = np.ones(problem.gain.size)
+        self._weight = _first_weights(goal)
+        self._under_cap: Iterator[Floats] | None = None
 
     def __call__(self, anchor: Floats) -> Floats | None:
-        if self._problem.cap < np.inf:
-            return self._under_cap(anchor)
-        power, solved = climb_bound(
-            self._problem, self._goal, anchor, self._weight, self._keen, *self._stop
-        )
+        problem, goal = self._problem, self._goal
+        if problem.cap < np.inf:
+            self._under_cap = self._under_cap or gains_under_cap(
+                problem, goal, anchor, self._weight
+            )
+            return next(self._under_cap)
+        power, solved = climb_bound(problem, goal, anchor, self._weight, _NO_CAP, *self._stop)
+        if goal.alpha and not (solved and self._value(power) >= self._value(anchor)):
+            return self._along_the_tangent(anchor)
         return power if solved else None
 
-    def _under_cap(self, anchor: Floats) -> Floats:
-        problem, goal = self._problem, self._goal
-        best = power = anchor
-        highest = start = goal.value(problem_rates(problem, anchor))
-        for _ in range(_MOST_CAPPED_STEPS):
-            power, _ = climb_bound(problem, goal, power, self._weight, self._keen, 1, 0.0)
-            if (value := goal.value(problem_rates(problem, power))) > highest:
-                best, highest = power, value
-            if highest > start + _CAPPED_GAIN:
-                break
-        return best
+    def _along_the_tangent(self, anchor: Floats) -> Floats | None:
+        """A step for the fair rate's slopes, halved until it gains.
+
+        It serves where rates lie so far apart that the curved dual is lost in rounding.
+        """
+        goal, rate = self._goal, problem_rates(self._problem, anchor)
+        log_slopes = goal.alpha * np.log(goal.fair(rate) / len(rate) / rate)
+        slopes = goal.weights * np.exp(log_slopes.clip(-25, 25))
+        straight = goal._replace(alpha=0.0, weights=slopes)
+        self._weight = _first_weights(straight)
+        power, solved = climb_bound(self._problem, straight, anchor, self._weight, _NO_CAP, 1, 0.0)
+        for _ in range(_HALVINGS):
+            if self._value(power) > goal.value(rate):
+                return power
+            power = np.sqrt(power * anchor)
+        return anchor if solved else None
+
+    def _value(self, power: Floats) -> float:
+        return self._goal.value(problem_rates(self._problem, power))
+
+
+def _first_weights(goal: Goal) -> Floats:
+    return goal.fair_weight * goal.weights + goal.common / len(goal.weights)

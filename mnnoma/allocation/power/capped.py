@@ -1,0 +1,61 @@
+"""The `native` solver under a top rate, by the method of multipliers.
+
+A subcarrier's rate has a kink at the SINR `top`. So its slope alpha_k is scaled by a *keenness*,
+which ends at 1 under the cap, near 0 above it, and at the cap as the multiplier that holds the SINR
+there. With room = top / SINR, each step sets
+
+    slow <- min(slow room^(1/8), 1),      keenness = min(slow room^sharpness, 1).
+
+The slow part alone would swing about the multiplier for ever. A step can lose until the multipliers
+have settled, so the solver follows its own path and reports only the points that gain.
+"""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from mnnoma.allocation.kernels.native import problem_rates, problem_sinr
+from mnnoma.allocation.kernels.prices import climb_bound
+from mnnoma.allocation.kernels.relaxation import LEAST_KEENNESS
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.power.problem import Problem
+from mnnoma.model.arrays import Floats
+
+_ATTEMPTS = ((0.5, 100), (2, 200), (8, 400))  # the sharpness, and the steps without a gain
+_GAIN = 1e-5  # bit/s/Hz
+_SETTLED = 1e-4  # relative: how near its best point a path must end
+_MARGIN = 1e-4  # relative: a path only approaches the floor, so it aims above
+_HIGHEST_PRICE = 300.0  # of a floor, which that margin may put beyond the cap
+
+
+def gains_under_cap(
+    problem: Problem, goal: Goal, power: Floats, weight: Floats
+) -> Iterator[Floats]:
+    """Ever better powers, and then the best for ever.
+
+    A path that does not settle starts again from its best point, sharper and in shorter steps.
+    """
+    aim = goal._replace(
+        floor=goal.floor * (1 + _MARGIN),
+        shortfall_weight=min(goal.shortfall_weight, _HIGHEST_PRICE),
+    )
+    best = power, np.ones(problem.gain.size), weight
+    reported = highest = goal.value(problem_rates(problem, power))
+    for sharpness, patience in _ATTEMPTS:
+        power, slow, weight = (values.copy() for values in best)
+        idle, stride = 0, 0.5 / sharpness
+        while (idle := idle + 1) <= patience:
+            room = np.clip(np.expm1(problem.cap) / problem_sinr(problem, power), 1e-20, 1e20)
+            slow = np.clip(slow * room**0.125, LEAST_KEENNESS, 1)
+            keenness = np.clip(slow * room**sharpness, LEAST_KEENNESS**2, 1)
+            target, _ = climb_bound(problem, aim, power, weight, keenness, 1, 0.0)
+            power = power ** (1 - stride) * target**stride
+            if (value := goal.value(problem_rates(problem, power))) > highest:
+                best, highest = (power, slow, weight.copy()), value
+            if highest > reported + _GAIN:
+                idle, reported = 0, highest
+                yield best[0]
+        if value >= highest - _SETTLED * abs(highest):
+            break
+    yield from repeat(best[0])
