@@ -7,18 +7,22 @@ import os
 def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # read when NumPy loads, hence the late imports
-    from benchmarks import kernels, quality, scale, trial
+    from benchmarks import corners, kernels, quality, scale, speedup, trial
     from mnnoma.allocation.warmup import warm_up
 
     usual = {
         "trial": trial.against_numpy,
+        "coupling": trial.shaped_coupling,
         "kernels": kernels.against_the_machine,
-        "joint": quality.joint_against_two_stage,
+        "release": speedup.against_the_release,
         "scale": scale.growth,
+        "corners": corners.slowest,
     }
     slow = {
         "cvxpy": trial.against_cvxpy,
+        "prototype": quality.against_the_prototype,
         "enumeration": quality.against_enumeration,
+        "fair-enumeration": quality.fair_against_enumeration,
         "solvers": quality.solver_against_solver,
     }
     parts = usual | slow

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from mnnoma.allocation.columns import column_store
-from mnnoma.allocation.power.relaxation import Relaxation
 
 import mnnoma
 from benchmarks.measure import bandwidth, fastest, fma_rate, table
-from mnnoma.allocation.kernels.native import climb_bound, problem_rates
-from mnnoma.allocation.power.problem import Goal, restrict
+from mnnoma.allocation.kernels.native import problem_rates
+from mnnoma.allocation.link import link_of
+from mnnoma.allocation.power.goal import Goal
+from mnnoma.allocation.power.native import NativeSolver
+from mnnoma.allocation.power.problem import restrict
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
+from mnnoma.allocation.search.relaxation import Relaxation
+from mnnoma.model.scenario import coupling_of
 from tests.systems import eva
 
 
@@ -27,7 +30,8 @@ def _streaming(name: str, size: float, call: Callable[[], object], passes: int =
 
 def _rows() -> Iterator[list[str]]:
     scenario = eva(0)
-    grid, coupling = scenario._grid, scenario._coupling
+    link, coupling = link_of(scenario), coupling_of(scenario)
+    grid = coupling.grid
     everything = np.ones(grid.user.size)
     terms = coupling.factors.terms
     operations = grid.fft_sizes @ ((terms + 2 * (terms > 0)) @ grid.sizes)[grid.numerology]
@@ -40,29 +44,26 @@ def _rows() -> Iterator[list[str]]:
         f"{operations / seconds / limit:.0%}",
     ]
 
-    filling = waterfill_in_turn(scenario, everything > 0)
-    lengths = column_store(scenario).place[grid.numerology[grid.user], -1]
+    filling = waterfill_in_turn(link, everything > 0)
+    lengths = link.columns.place[grid.user, -1]
     yield _streaming(
         "Water-filling sweep",
         4 * lengths[filling.power > 0].sum(),
-        lambda: waterfill_in_turn(scenario, everything > 0, filling, -1.0, 200),
+        lambda: waterfill_in_turn(link, everything > 0, filling, -1.0, 200),
         passes=200,
     )
 
     start = np.concatenate(mnnoma.allocate(scenario, "stage1").power)
-    problem, pairs, users = restrict(scenario, start, np.arange(scenario.users))
-    size = 8 * np.diff(problem.first_pair) @ (len(pairs) - problem.first_heard)
-    power, weight = start[pairs], np.ones(len(users))
-    goal = Goal(scenario.floor[users], shortfall_weight=1.0)
+    problem, pairs, users = restrict(link, start, link.order)
+    size = 8 * np.diff(problem.first_unit) @ (len(pairs) - problem.first_heard)
+    power, step = start[pairs], NativeSolver(problem, Goal.of(link).among(users).fallback(link), 1)
     yield _streaming("Stage 2, rates", size, lambda: problem_rates(problem, power))
-    yield _streaming(
-        "Stage 2, step", size, lambda: climb_bound(problem, goal, power, weight, 1, 0.0)
-    )
+    yield _streaming("Stage 2, step", size, lambda: step(power))
 
-    relaxation = Relaxation(scenario, np.argsort(grid.fft_sizes), goal)
-    wider = np.array([grid.sizes[grid.sizes < own].sum() for own in grid.fft_sizes])
-    size = 4 * wider @ grid.fft_sizes
-    yield _streaming("Joint, half a step", size, lambda: relaxation.climb(5), passes=10)
+    relaxation = Relaxation(link, np.argsort(grid.fft_sizes), Goal.of(link))
+    leaking = relaxation.receiver.leaks[grid.user] & (relaxation.power > 0)
+    size = 4 * 3 * relaxation.sketch.tile_rows * np.count_nonzero(leaking)
+    yield _streaming("Search, half a step", size, lambda: relaxation.climb(9), passes=20)
 
 
 def against_the_machine() -> None:

@@ -21,8 +21,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from benchmarks.released import COMMIT, released_tree
 
+from benchmarks.released import COMMIT, released_tree
 from mnnoma.sweep.execution.tasks import Task, spread, unfinished_pieces
 from mnnoma.sweep.execution.worker import Outcome
 from mnnoma.sweep.planning.plan import result_key

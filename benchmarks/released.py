@@ -25,7 +25,8 @@ def released_tree() -> Path:
         if archive.returncode:
             sys.exit(f"This benchmark needs commit {COMMIT}: run it in a full clone.")
         unpacked = Path(tempfile.mkdtemp(dir=tree.parent))
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(unpacked, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(unpacked, filter="data")
         unpacked.rename(tree)
     return tree
 

@@ -1,35 +1,41 @@
 """Growth with users and FFT size. Each system runs in a new process, for its peak memory."""
 
+import gc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import mnnoma
 from benchmarks.measure import table, timed
 from mnnoma.allocation.warmup import warm_up
 from tests.systems import eva
 
-# users, largest FFT size, base spacing in kHz, scheme
-SYSTEMS = [
-    *((users, 512, 15, "two_stage") for users in (6, 18, 48, 96)),
-    *((18, size, 15, "two_stage") for size in (1024, 2048)),
-    (18, 2048, 15, "joint"),
-    (48, 4096, 30, "two_stage"),
-    (48, 8192, 30, "two_stage"),
+_BLOCKS = {"block_size": 12}
+_MOVING = {"isi": True, "doppler_hz": 1620, "offset_hz": 300, "window_fraction": 1}
+# users, largest FFT size, base spacing in kHz, further settings
+SYSTEMS: list[tuple[int, int, int, dict[str, Any]]] = [
+    *((users, 512, 15, {}) for users in (6, 18, 48, 96)),
+    *((18, size, 15, {}) for size in (1024, 2048)),
+    (18, 2048, 15, _MOVING),
+    (48, 4096, 30, {}),
+    (48, 4096, 30, _BLOCKS),
 ]
+SCHEMES = ("two_stage", "joint", "joint_fair", "bwp")
 
 
-def _solve(users: int, size: int, spacing_khz: int, scheme: str) -> list[object]:
+def _solve(users: int, size: int, spacing_khz: int, settings: dict[str, Any]) -> list[object]:
     warm_up()
-    sizes = (size, size // 2, size // 4)
-    seconds = timed(mnnoma.allocate, eva(0, users, sizes, spacing_khz), scheme)[1]
+    system, seconds = (0, users, (size, size // 2, size // 4), spacing_khz), []
+    for scheme in SCHEMES:
+        gc.collect()
+        seconds.append(f"{timed(mnnoma.allocate, eva(*system, **settings), scheme)[1]:.2f}")
     peak_kb = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-    name = "/".join(map(str, sizes))
-    return [users, name, spacing_khz, scheme, f"{seconds:.2f}", round(int(peak_kb) * 1024 / 1e6)]
+    return [users, size, spacing_khz, settings or "", *seconds, round(int(peak_kb) * 1024 / 1e6)]
 
 
 def growth() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        header = ["users", "FFT sizes", "kHz", "scheme", "core-seconds", "peak MB"]
+        header = ["users", "largest FFT", "kHz", "settings", *SCHEMES, "peak MB"]
         rows = (pool.submit(_solve, *system).result() for system in SYSTEMS)
-        table("One trial at 10 dB, coupling included", header, rows)
+        table("One trial at 10 dB in core-seconds, coupling included", header, rows)

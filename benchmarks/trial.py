@@ -6,11 +6,12 @@ import numpy as np
 
 import mnnoma
 from benchmarks.measure import table, timed
+from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.cvxpy_solver import CvxpySolver
+from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.native import NativeSolver
 from mnnoma.allocation.power.problem import restrict
 from mnnoma.allocation.power.sca import Ascent, SolverType, maximise
-from mnnoma.allocation.power.stage2 import fallback_goal
 from tests import oracle
 from tests.systems import eva, softened
 
@@ -41,8 +42,9 @@ def _softened_ascent(
 ) -> Ascent:
     """Stage 2 on the objective of `soften`, without first seeking the floor."""
     start = np.concatenate(mnnoma.allocate(scenario, "stage1").power)
-    problem, pairs, users = restrict(scenario, start, np.arange(scenario.users))
-    goal = fallback_goal(scenario, scenario.floor[users])
+    link = link_of(scenario)
+    problem, pairs, users = restrict(link, start, link.order)
+    goal = Goal.of(link).among(users).fallback(link)
     return maximise(
         problem, goal, start[pairs], solver, lambda so_far: so_far.objective[-1] >= until
     )
@@ -88,3 +90,17 @@ def against_cvxpy() -> None:
 
     title = "Stage 2: time, steps, objective. CVXPY stops within 0.01% of the sum rate of native's"
     table(title, ["dB", "native", "CVXPY with Clarabel", "ratio"], rows())
+
+
+def shaped_coupling(trials: int = 10) -> None:
+    def rows() -> Iterator[list[object]]:
+        moving = {"doppler_hz": 1620, "offset_hz": 300, "window_fraction": 1}
+        for name, settings in {"plain": {}, "windows, Doppler and offsets": moving}.items():
+            speeds = np.linspace(0.5, 1, 18)  # no two users share their work
+            for_each = {k: v * speeds if k.endswith("hz") else v for k, v in settings.items()}
+            seconds = [
+                timed(mnnoma.gains, eva(trial, isi=True, **for_each))[1] for trial in range(trials)
+            ]
+            yield [name, f"{np.mean(seconds):.3f}", f"{max(seconds):.3f}"]
+
+    table("The coupling under isi, in core-seconds", ["settings", "mean", "slowest"], rows())

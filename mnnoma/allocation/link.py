@@ -84,10 +84,8 @@ class Link:
 
     def replace(self, **settings: Any) -> "Link":
         """The link of the same channels under other settings."""
-        key = tuple(settings.items())
-        return self.once(key, lambda: Link(self.scenario.replace(**settings))).with_alpha(
-            self.alpha
-        )
+        other = self.once(tuple(settings.items()), lambda: Link(self.scenario.replace(**settings)))
+        return other.with_alpha(self.alpha)
 
     def with_alpha(self, alpha: float) -> "Link":
         """The link under another `fairness_alpha`. It shares what `once` keeps."""
@@ -110,6 +108,10 @@ class Link:
         return self.once_a_channel(
             key, lambda: empty_store(self.factors, self.layout, COLUMN_STORE_BYTES)
         )
+
+    def within_budgets(self, power: Floats) -> Floats:
+        """The powers, scaled down for the users who spend too much."""
+        return power / np.maximum(self.units.sum_by_user(power) / self.budgets, 1)[self.units.user]
 
     def rates(self, power: Floats, order: Ints | None) -> Floats:
         """Each user's exact rate. No order means no SIC."""

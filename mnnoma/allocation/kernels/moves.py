@@ -134,7 +134,7 @@ def offers(
     loss: Floats,
     base_size: int,
     limit: int,
-) -> tuple[Floats, Floats, Ints, Singles]:
+) -> tuple[Floats, Floats, Ints]:
     """For each silent unit: the gain if it takes the place of the cheapest units in its way, its
     best power then, and those units (unit, rival), filled up with -1.
     """

@@ -59,8 +59,8 @@ def draw_sketch(
     near, far, share, first_row = sketch.near, sketch.far, sketch.share, layout.first_row
     column, scratch = np.zeros(rows + 1), np.empty(factors.first_row[1])  # row -1 stays 0
     summed, by_cell, members = np.zeros(rows), np.empty(cells), np.full(cells, 1e-100)
-    for cell in cell_of_row:
-        members[cell] += 1
+    for row in range(rows):
+        members[cell_of_row[row]] += 1
     inverse, users = 1 / sketch.scale, len(sketch.spreads)
     for layer, user in np.ndindex(layers, users):
         if not factors.leaks[layer, user].any():
@@ -111,12 +111,8 @@ def _leak(
 ) -> None:
     """Add one layer of what one user's units leak."""
     near, far, share, tile_of = sketch.near, sketch.far, sketch.share[layer], sketch.tile
-    tiles, height, cells, numerologies = (
-        sketch.tiles,
-        sketch.tile_rows,
-        sketch.cells,
-        share.shape[1],
-    )
+    tiles, height, cells = sketch.tiles, sketch.tile_rows, sketch.cells
+    numerologies = share.shape[1]
     first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
     low = np.uint64(0)
     for k in range(np.uint64(len(listed))):
@@ -145,12 +141,8 @@ def _leak(
 def _hurt(sketch: Sketch, layer: int, user: int, listed: Ints, pain: Singles, harm: Floats) -> None:
     """Add the harm that one layer of one user's units does, given the pain of each row."""
     near, far, share, tile_of = sketch.near, sketch.far, sketch.share[layer], sketch.tile
-    tiles, height, cells, numerologies = (
-        sketch.tiles,
-        sketch.tile_rows,
-        sketch.cells,
-        share.shape[1],
-    )
+    tiles, height, cells = sketch.tiles, sketch.tile_rows, sketch.cells
+    numerologies = share.shape[1]
     first_near, first_far = layer * len(tile_of), (layer * len(sketch.spreads) + user) * tiles
     for n in range(height):
         pain[n], pain[(tiles + 1) * height + n] = pain[tiles * height + n], pain[height + n]
@@ -219,11 +211,11 @@ def harm_done(
     earlier, everyone = _over_rows(sketch), _over_rows(sketch)
     exact, gain = np.zeros(len(earlier)), listed.gain
     if residual > 0.0 or sketch.spreads.any():
-        for k in range(np.uint64(len(pain))):
-            exact[np.uint64(row[k])] += residual * pain[k]
-            if pain[k] > _LEAST_PAIN:
-                everyone[np.uint64(row[k])] += pain[k]
-                everyone[np.uint64(cell[k])] += pain[k]
+        for pair in range(np.uint64(len(pain))):
+            exact[np.uint64(row[pair])] += residual * pain[pair]
+            if pain[pair] > _LEAST_PAIN:
+                everyone[np.uint64(row[pair])] += pain[pair]
+                everyone[np.uint64(cell[pair])] += pain[pair]
         for n in range(len(earlier)):
             earlier[n] = residual * everyone[n]
     for user in receiver.order:

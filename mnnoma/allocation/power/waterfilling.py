@@ -83,5 +83,4 @@ def waterfill_in_turn(
         most_sweeps,
     )
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
-    power /= np.maximum(link.units.sum_by_user(power) / link.budgets, 1)[link.units.user]
-    return Filling(power, leaked, start.sweeps + sweeps, settled)
+    return Filling(link.within_budgets(power), leaked, start.sweeps + sweeps, settled)

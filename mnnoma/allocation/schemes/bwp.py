@@ -89,8 +89,8 @@ def _in_proportion(link: Link) -> Iterator[Parts]:
     """
     units, numerology = link.units, link.layout.numerology
     used, widest = units.band.used, units.width[-1]
-    shares = np.bincount(numerology, link.weights + 1e-9)
-    shares /= shares.sum()
+    weights = np.bincount(numerology, link.weights + 1e-9)
+    shares = weights / weights.sum()
     needed = _users_by_numerology(link) * units.width[units.first_spot[:-1]]
     choices = [shares * used]
     if (choices[0] < needed).any():

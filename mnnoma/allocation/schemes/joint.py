@@ -64,7 +64,7 @@ def _race(link: Link, goal: Goal) -> list[Relaxation]:
     for steps, going_on in _HEATS:
         for relaxation in racing:
             # With few units left, steps are cheap, and at a low SNR more are needed.
-            thrift = 0.4 * len(link.usable) / max(np.count_nonzero(relaxation.power), 1)
+            thrift = 0.4 * len(link.usable) / max(int(np.count_nonzero(relaxation.power)), 1)
             relaxation.climb(int(steps * min(max(thrift, 1), 3)))
             relaxation.drop_faded()
         racing = leaders(going_on)

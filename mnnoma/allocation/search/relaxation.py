@@ -83,18 +83,14 @@ class Relaxation:
 
     def within_budgets(self) -> Floats:
         """The powers, which its steps keep within the budgets only roughly."""
-        units = self.link.units
-        return (
-            self.power
-            / np.maximum(units.sum_by_user(self.power) / self.link.budgets, 1)[units.user]
-        )
+        return self.link.within_budgets(self.power)
 
     def promise(self) -> tuple[int, float]:
         """The users served, where that counts, and the goal's value once the weights settle."""
         rate, weight = self.users.rate, self.users.weight
         served, goal = self.goal.served(rate)
         if goal.common:
-            share = weight * (rate > 0) / max(weight @ (rate > 0), 1e-100)
+            share = weight * (rate > 0) / max(float(weight @ (rate > 0)), 1e-100)
             mean = max(float(share @ rate), 1e-100)
             return served, float(mean - PROPORTIONAL * share @ (rate - mean) ** 2 / mean)
         price = weight - self.users.slope
@@ -121,10 +117,8 @@ def _first_powers(link: Link, allowed: Mask) -> Floats:
     def standing() -> Floats:
         gain = link.gain.mean(axis=1)
         mean = units.sum_by_user(gain) / np.diff(units.first_unit)
-        relative, best = (
-            gain / np.maximum(mean, 1e-300)[units.user],
-            np.full(len(units.start), 1e-300),
-        )
+        relative = gain / np.maximum(mean, 1e-300)[units.user]
+        best = np.full(len(units.start), 1e-300)
         np.maximum.at(best, units.spot, relative)
         return relative / best[units.spot]
 

@@ -63,7 +63,7 @@ def _drawn(link: Link) -> Sketch:
     cell = numerology * cells + tile
     link_row = np.full((tiles + 2) * height, -1)
     link_row[(row[:, None] + np.arange(units.size)).ravel()] = np.arange(row.size * units.size)
-    neighbours = (np.arange(tiles)[:, None] + [-1, 0, 1]) % tiles
+    neighbours = (np.arange(tiles)[:, None] + np.arange(-1, 2)) % tiles
     windows = link_row.reshape(-1, height)[neighbours + 1]
     windows[:, 0 : int(tiles < 3)] = -1  # no tile counts twice
     windows[:, 2 : 2 + int(tiles < 2)] = -1
