@@ -30,6 +30,8 @@ def test_init_run_status_and_export_from_a_wheel(start, tmp_path, undisturbed):
         env = {"PYTHONPATH": str(site), "NUMBA_DISABLE_JIT": "1"}
         return start(project, site / "bin" / "mnnoma", *arguments, env=env).succeeds()
 
+    mnnoma("init", "notebook")
+    assert (project / "sweep.ipynb").exists()
     mnnoma("init")
     assert (project / "config.yaml").read_bytes() == (ROOT / "config.yaml").read_bytes()
 
