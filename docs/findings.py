@@ -46,32 +46,47 @@ def show_changes(cube: xr.Dataset, variable: str, axis: str) -> None:
     show_leads(cube, variable, *((value, first) for value in others), along=axis)
 
 
+def side_by_side(plots: Sequence[tuple[Callable[..., Axes], xr.Dataset]]) -> Axes:
+    """Plots in two columns, under the first one's legend."""
+    rows = len(plots) // 2
+    with plot.style():
+        figure, panels = plt.subplots(rows, 2, figsize=(7.16, 0.6 + 2.1 * rows))
+        for ax, (draw, cube) in zip(panels.flat, plots, strict=True):
+            draw(cube, ax=ax).get_legend().remove()
+        entries = panels.flat[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
+    return panels.flat[0]
+
+
 def paper(cubes: Cubes) -> Axes:
     """Do the paper's claims hold? report.html in its output folder has the verdict on each."""
     for cube in cubes.values():
         pairs = [("two_stage", "iwf_greedy"), ("two_stage", "oma"), ("iwf_greedy", "oma")]
         show_leads(cube, "spectral_efficiency", *pairs)
         show_leads(cube, "fairness", pairs[0])
+        show("sum_capacity", stats.mean(cube, "sum_capacity"))
         show("floor_met of two_stage", stats.mean(cube, "floor_met").sel(scheme="two_stage"))
-    with plot.style():
-        figure, panels = plt.subplots(2, 2, figsize=(7.16, 4.2), sharex="col", sharey="row")
-        for column, cube in zip(panels.T, cubes.values(), strict=True):
-            for ax, draw in zip(column, (plot.spectral_efficiency, plot.floor_met), strict=True):
-                draw(cube, ax=ax).get_legend().remove()
-                ax.label_outer()
-        entries = panels[0, 0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
-    return panels[0, 0]
+    draws = (plot.spectral_efficiency, plot.floor_met)
+    return side_by_side([(draw, cube) for draw in draws for cube in cubes.values()])
 
 
 def joint(cubes: Cubes) -> Axes:
     """What does a joint search gain over the paper's scheme, in the paper's system?"""
-    cube = cubes["snr"]
-    for variable in ("spectral_efficiency", "fairness"):
-        show(variable, stats.mean(cube, variable))
-        show_leads(cube, variable, ("joint", "two_stage"), ("joint_fair", "two_stage"))
-    show("floor_met", stats.mean(cube, "floor_met"))
-    return plot.spectral_efficiency(cube)
+    for name in ("snr", "users", "no_floor"):
+        print(f"\n-- sweep {name}")
+        cube = cubes[name]
+        efficiency = cube.spectral_efficiency
+        gain = efficiency / efficiency.sel(scheme="two_stage") - 1
+        cube = cube.assign(gain=gain, of_capacity=efficiency / cube.sum_capacity)
+        for variable in ("spectral_efficiency", "gain", "of_capacity", "fairness", "floor_met"):
+            show(variable, stats.mean(cube, variable))
+        for variable in ("spectral_efficiency", "fairness"):
+            show_leads(cube, variable, ("joint", "two_stage"), ("joint_fair", "two_stage"))
+    ordered, best = cubes["order"], cubes["snr"].spectral_efficiency.sel(scheme="joint", drop=True)
+    random = ordered.spectral_efficiency.sel(decode_order="random", drop=True)
+    ordered = ordered.assign(share=(ordered.spectral_efficiency - random) / (best - random))
+    show("share of joint's gain that a fixed order gives two_stage", stats.mean(ordered, "share"))
+    return side_by_side([(plot.spectral_efficiency, cubes["snr"]), (plot.fairness, cubes["snr"])])
 
 
 def against_5g(cubes: Cubes) -> Axes:
@@ -120,11 +135,10 @@ def stale_channels(cubes: Cubes) -> Axes:
 def imperfect_sic(cubes: Cubes) -> Axes:
     """What survives imperfect SIC?"""
     cube = cubes["residual"]
-    show("spectral_efficiency", stats.mean(cube))
-    pairs = [("joint", "bwp"), ("two_stage", "bwp"), ("two_stage", "oma")]
-    show_leads(cube, "spectral_efficiency", *pairs)
-    show("floor_met", stats.mean(cube, "floor_met"))
-    return plot.spectral_efficiency(cube)
+    show("fair_rate", stats.fair_rate(cube))
+    pairs = [("joint_fair", "bwp"), ("two_stage", "bwp"), ("two_stage", "oma")]
+    show_leads(cube, "fair_rate", *pairs)
+    return plot.fair_rate(cube)
 
 
 def nr_20mhz(cubes: Cubes) -> Axes:
@@ -142,18 +156,32 @@ def nr_20mhz(cubes: Cubes) -> Axes:
 class Finding(NamedTuple):
     answer: Callable[[Cubes], Axes]
     """Prints the intervals and draws the figure."""
-    config: dict[str, Any]
+    configs: list[dict[str, Any]]
+    """Their sweeps have different names."""
 
 
 def _config(path: str, **changes: Any) -> dict[str, Any]:
     return yaml.safe_load((ROOT / path).read_text(encoding="utf-8")) | changes
 
 
-_JOINT = {
-    "trials": 30,
-    "output": "results/joint",
-    "schemes": ["joint", "joint_fair", "two_stage", "iwf_greedy", "oma"],
-    "sweeps": {"snr": _config("config.yaml")["sweeps"]["snr"]},
+_SNRS = [10, 20, 30]
+_JOINT = _config(
+    "config.yaml",
+    trials=30,
+    output="results/joint",
+    schemes=["joint", "joint_fair", "two_stage", "oma"],
+    sweeps={
+        "snr": {"snr_db": [0, 5, 10, 15, 20, 25, 30]},
+        "users": {"users": [3, 9, 15]},
+        "no_floor": {"snr_db": _SNRS, "min_rate": [0]},
+    },
+)
+_ORDER = _JOINT | {
+    "output": "results/decode_order",
+    "schemes": ["two_stage"],
+    "sweeps": {
+        "order": {"snr_db": _SNRS, "decode_order": ["random", "wide_first", "narrow_first"]}
+    },
 }
 _EXAMPLES = [
     against_5g,
@@ -164,9 +192,9 @@ _EXAMPLES = [
     nr_20mhz,
 ]
 FINDINGS = {
-    "paper": Finding(paper, _config("config.yaml", trials=200, output="results/paper")),
-    "joint": Finding(joint, _config("config.yaml", **_JOINT)),
-    **{f.__name__: Finding(f, _config(f"examples/{f.__name__}/config.yaml")) for f in _EXAMPLES},
+    "paper": Finding(paper, [_config("config.yaml", trials=200, output="results/paper")]),
+    "joint": Finding(joint, [_JOINT, _ORDER]),
+    **{f.__name__: Finding(f, [_config(f"examples/{f.__name__}/config.yaml")]) for f in _EXAMPLES},
 }
 
 
@@ -192,8 +220,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     plt.switch_backend("agg")
     cores = os.cpu_count() if args.cores == "all" else int(args.cores)
     for name in args.names or FINDINGS:
-        config = FINDINGS[name].config | ({"trials": args.trials} if args.trials else {})
-        answer(name, mnnoma.run(config, cores=cores), args.figures)
+        cubes: Cubes = {}
+        for config in FINDINGS[name].configs:
+            cubes |= mnnoma.run(config | {"trials": args.trials or config["trials"]}, cores=cores)
+        answer(name, cubes, args.figures)
 
 
 if __name__ == "__main__":

@@ -20,3 +20,7 @@ sweeps:
   windows:
     snr_db: [10, 20, 30]
     window_fraction: [0, 1]   # plain OFDM, and the longest window that the prefix allows
+  sharing:                    # with 1, no users overlap: what remains is free placement and SIC
+    users_per_subcarrier: [1, 2]
+    snr_db: [20]
+    window_fraction: [1]

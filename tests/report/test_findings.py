@@ -50,16 +50,20 @@ def run(tmp_path_factory):
 
     @functools.cache
     def run(name):
-        folder, config = tmp_path_factory.mktemp(name), shrunken(FINDINGS[name].config)
-        in_process.sweep(folder, **config)
-        return {sweep: in_process.cube(folder, sweep) for sweep in config["sweeps"]}
+        cubes = {}
+        for config in map(shrunken, FINDINGS[name].configs):
+            folder = tmp_path_factory.mktemp(name)
+            in_process.sweep(folder, **config)
+            cubes |= {sweep: in_process.cube(folder, sweep) for sweep in config["sweeps"]}
+        return cubes
 
     return run
 
 
 @pytest.mark.parametrize("name", FINDINGS)
 def test_the_script_draws_the_figure_and_prints_intervals(run, name, tmp_path, capsys):
-    make_plan(Config.checked(FINDINGS[name].config), ROOT)  # valid at its full size too
+    for config in FINDINGS[name].configs:
+        make_plan(Config.checked(config), ROOT)  # valid at its full size too
     cubes = run(name)
     plt.switch_backend("agg")
     SCRIPT["answer"](name, cubes, tmp_path)
@@ -124,7 +128,7 @@ def test_nr_20mhz(run):
     assert (mbps.sel(scheme="joint_fair") > 0).all()
 
     # The counts that the example states, against TS 38.101-1's 106, 51 and 24.
-    system = FINDINGS["nr_20mhz"].config["system"]
+    system = FINDINGS["nr_20mhz"].configs[0]["system"]
     grid = {key: system[key] for key in ("used_subcarriers", "block_size")}
     scenario = mnnoma.Scenario(np.ones((3, 1)), [2048, 1024, 512], **grid)
     assert scenario.sample_rate_hz == pytest.approx(1e6 * system["sample_rate_mhz"])
