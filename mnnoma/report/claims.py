@@ -14,6 +14,7 @@ import xarray as xr
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.report import estimates
 from mnnoma.report.configs import settings_of
+from mnnoma.report.quantities import has_floor
 from mnnoma.report.reading import axes_of, schemes_of
 from mnnoma.report.wording import point_text, value_text
 from mnnoma.sweep.planning.config import SystemSettings
@@ -65,15 +66,11 @@ def has_own_objective(cube: xr.Dataset) -> bool:
     )
 
 
-def varies_as_the_paper(cube: xr.Dataset) -> bool:
-    return axes_of(cube) in [[axis] for axis in _PAPER_AXES]
-
-
 def claims(cube: xr.Dataset) -> Iterator[Claim]:
     """The claims that this cube can test: it varies the SNR or the users, and has the schemes."""
-    if not varies_as_the_paper(cube):
-        return
     axes, schemes = axes_of(cube), schemes_of(cube)
+    if axes not in [[axis] for axis in _PAPER_AXES]:
+        return
     if has_own_objective(cube):  # then it is not the scheme that the claims are about
         schemes.remove("two_stage")
     axis, noun = axes[0], _PAPER_AXES[axes[0]]
@@ -103,7 +100,7 @@ def claims(cube: xr.Dataset) -> Iterator[Claim]:
             "two_stage minus iwf_greedy (Jain's index)",
             partial(estimates.difference, cube, "two_stage", "iwf_greedy", "fairness"),
         )
-    if not (cube["rate_floor"] > 0).any():  # a floor of 0 is met by doing nothing
+    if not has_floor(cube):
         return
     yield _judge(
         "floor",

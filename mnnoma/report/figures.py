@@ -15,7 +15,7 @@ from mnnoma.report import sweep_plots
 from mnnoma.report.configs import seeks_fairness, settings_of
 from mnnoma.report.files import remove, replacing
 from mnnoma.report.panels import Draw, fill, panel_points
-from mnnoma.report.quantities import services_of
+from mnnoma.report.quantities import has_floor, services_of
 from mnnoma.report.reading import axes_of, is_numeric, main_axis, name_of
 from mnnoma.report.style import COLUMN_INCHES, MOST_CURVES, style
 
@@ -35,6 +35,8 @@ class Picture(NamedTuple):
     caption: str
     png: bytes
     wide: bool
+    telling: bool
+    """False for a figure about the floor where there is none; the page leaves it out."""
 
 
 KINDS = {
@@ -46,10 +48,13 @@ KINDS = {
     "fair_rate": Kind(
         sweep_plots.fair_rate,
         "Mean fair rate at alpha 1: the number of users times the weighted geometric mean of their "
-        "rates. It is 0 in a trial that leaves a user without any rate.",
+        "rates. It is 0 in a trial that leaves a user without any rate, and only with uneven "
+        "weights can it exceed the spectral efficiency.",
         seeks_fairness,
     ),
-    "fairness": Kind(sweep_plots.fairness, "Mean of Jain's index of the users' rates."),
+    "fairness": Kind(
+        sweep_plots.fairness, "Mean of Jain's index of the users' rates, whatever their weights."
+    ),
     "tradeoff": Kind(
         sweep_plots.tradeoff,
         "Efficiency against fairness as fairness_alpha grows. A scheme that ignores it is a point.",
@@ -106,7 +111,8 @@ def write_figure(folder: Path, cube: xr.Dataset, name: str) -> Picture:
             picture = draft.read_bytes()
         with replacing(pdf) as draft:
             figure.savefig(draft, metadata={"CreationDate": None})
-    return Picture(KINDS[name].caption, picture, figure.get_figwidth() > COLUMN_INCHES)
+    telling = has_floor(cube) or name not in ("floor_met", "outage_by_service")
+    return Picture(KINDS[name].caption, picture, figure.get_figwidth() > COLUMN_INCHES, telling)
 
 
 def remove_stale_figures(folder: Path, cube: xr.Dataset) -> None:

@@ -17,11 +17,10 @@ from mnnoma.errors import InputError
 from mnnoma.report import claims, tables
 from mnnoma.report.configs import config_of
 from mnnoma.report.files import replacing
-from mnnoma.report.quantities import services_of
+from mnnoma.report.quantities import has_floor, services_of
 from mnnoma.report.reading import axes_of, name_of, schemes_of
 from mnnoma.report.wording import point_text
 
-_MEASURES = ["fairness", "floor_met", "outage", "rate_p5"]
 _NOT_THE_PAPERS = ("joint", "joint_fair", "bwp")
 
 
@@ -64,6 +63,7 @@ def core_hours(usage: Path) -> float:
 def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
     """What the template shows of one cube. Its `figures` are still to be added."""
     schemes, totals = schemes_of(cube), tables.totals_of(cube)
+    floors = ["floor_met", "outage"] if has_floor(cube) else []
     baselines = {"scheme": "two_stage" if "two_stage" in schemes else schemes[0]}
     if "case" in cube.dims:
         baselines["case"] = str(cube["case"].values[0])
@@ -79,9 +79,10 @@ def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
         "warnings": json.loads(cube.attrs.get("warnings", "[]")),
         "claims": list(claims.claims(cube)),
         "changed": point_text(claims.departures(cube)),
-        "own_objective": claims.varies_as_the_paper(cube) and claims.has_own_objective(cube),
+        "own_objective": claims.has_own_objective(cube),
+        "has_floor": bool(floors),
         "figures": [],
-        "summary": tables.summary_table(cube, summary, [*totals, *_MEASURES]),
+        "summary": tables.summary_table(cube, summary, [*totals, "fairness", *floors, "rate_p5"]),
         "services": tables.service_table(cube, summary) if services_of(cube) else None,
         "differences": [
             (total, along, baseline, tables.difference_table(cube, total, along, baseline))

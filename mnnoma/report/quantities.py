@@ -55,6 +55,11 @@ def rates_in(cube: xr.Dataset, unit: str) -> xr.DataArray:
     return (rate * cube["bandwidth_mhz"]).assign_attrs(units=unit, long_name="User rate")
 
 
+def has_floor(cube: xr.Dataset) -> bool:
+    """Whether any user has a floor. One of 0 is met by doing nothing."""
+    return bool((cube["rate_floor"] > 0).any())
+
+
 def in_outage(cube: xr.Dataset) -> xr.DataArray:
     """1 for a user under its floor, 0 for one that has it, and NaN for one that is not there.
 

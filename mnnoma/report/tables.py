@@ -8,7 +8,7 @@ import xarray as xr
 
 from mnnoma.report import estimates
 from mnnoma.report.configs import seeks_fairness
-from mnnoma.report.quantities import services_of
+from mnnoma.report.quantities import has_floor, services_of
 from mnnoma.report.reading import axes_of, schemes_of
 from mnnoma.report.wording import label_of, point_text, value_text
 
@@ -62,10 +62,9 @@ def summary_table(cube: xr.Dataset, summary: pd.DataFrame, measures: list[str]) 
 def service_table(cube: xr.Dataset, summary: pd.DataFrame) -> Table:
     """Rates and outage, in a row for each point, scheme and service."""
     keys, parts = _keys(cube, summary), []
+    measures = ["rate_mbps", "rate", *(["outage"] if has_floor(cube) else [])]
     for service in services_of(cube):
-        numbers = (
-            _intervals(summary, f"{service}.{x}", x) for x in ("rate_mbps", "rate", "outage")
-        )
+        numbers = (_intervals(summary, f"{service}.{x}", x) for x in measures)
         columns = [*keys, ["Service", *[service] * len(summary)], *numbers]
         parts.append(list(map(list, zip(*columns, strict=True))))
     rows = [part[line] for line in range(1, len(summary) + 1) for part in parts]

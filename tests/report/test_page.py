@@ -68,6 +68,18 @@ def test_the_page_tells_the_whole_run_and_names_stay_text(page, cube):
     assert shown == {path.read_bytes() for path in page.parent.glob("figures/*.png")}
 
 
+def test_without_a_floor_the_page_boasts_of_none_met(tmp_path):
+    cube = with_services(make_cube(["oma"], snr_db=[10]))
+    (tmp_path / "usage.json").write_text('{"core_hours": 1}')
+    stored = save(cube.assign(rate_floor=0 * cube.rate_floor), tmp_path / "a.zarr")
+    assert main(["all", *map(str, [tmp_path, "--usage", tmp_path / "usage.json", stored])]) == 0
+    source = (tmp_path / "report.html").read_text(encoding="utf-8")
+    text = re.sub(r'src="[^"]*"|<pre>.*</pre>', "", source, flags=re.DOTALL)
+    assert "Mbit/s" in text
+    assert not re.search("floor|outage|minimum rate", text, re.IGNORECASE)
+    assert list(tmp_path.glob("figures/*_floor_met.png"))  # a manuscript may include it
+
+
 def test_cases_services_and_the_fair_rate_have_their_tables():
     cube = with_services(make_cube(["joint_fair", "oma"], case=["15", "<mixed>"]))
     content = section(cube, stats.summary(cube))
