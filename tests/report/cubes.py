@@ -85,3 +85,9 @@ def skipping(cube, where):
 def save(cube, path):
     cube.to_zarr(path, zarr_format=2, consolidated=True)
     return path
+
+
+def finished_run(folder, cube):
+    """The arguments of `write_all` for a run that gave this cube."""
+    (folder / "usage.json").write_text('{"core_hours": 1.2345}')
+    return folder, [save(cube, folder / "0.zarr")], folder / "usage.json"

@@ -9,10 +9,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from mnnoma import stats
-from mnnoma.report.__main__ import main
+from mnnoma import InputError, stats
 from mnnoma.report.page import section
-from tests.report.cubes import make_cube, save, skipping, with_services
+from mnnoma.report.products import write_all
+from tests.report.cubes import finished_run, make_cube, skipping, with_services
 
 NAME = "<b>sweep & {{ 7 * 7 }}"
 SCHEME = '"><i>' + "long_" * 20 + "module:f"
@@ -32,9 +32,7 @@ def cube():
 @pytest.fixture(scope="module")
 def page(cube, tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
-    (folder / "usage.json").write_text('{"core_hours": 1.2345}')
-    paths = [folder, "--usage", folder / "usage.json", save(cube, folder / "a.zarr")]
-    assert main(["all", *map(str, paths)]) == 0
+    write_all(*finished_run(folder, cube))
     return folder / "report.html"
 
 
@@ -70,9 +68,7 @@ def test_the_page_tells_the_whole_run_and_names_stay_text(page, cube):
 
 def test_without_a_floor_the_page_boasts_of_none_met(tmp_path):
     cube = with_services(make_cube(["oma"], snr_db=[10]))
-    (tmp_path / "usage.json").write_text('{"core_hours": 1}')
-    stored = save(cube.assign(rate_floor=0 * cube.rate_floor), tmp_path / "a.zarr")
-    assert main(["all", *map(str, [tmp_path, "--usage", tmp_path / "usage.json", stored])]) == 0
+    write_all(*finished_run(tmp_path, cube.assign(rate_floor=0 * cube.rate_floor)))
     source = (tmp_path / "report.html").read_text(encoding="utf-8")
     text = re.sub(r'src="[^"]*"|<pre>.*</pre>', "", source, flags=re.DOTALL)
     assert "Mbit/s" in text
@@ -95,12 +91,13 @@ def test_cases_services_and_the_fair_rate_have_their_tables():
 
 
 @pytest.mark.parametrize("content", ["", "[]", "{}", '{"core_hours": NaN}', None])
-def test_a_bad_usage_file_is_named(cube, tmp_path, capsys, content):
+def test_a_bad_usage_file_is_named(cube, tmp_path, content):
+    output, cubes, usage = finished_run(tmp_path, cube)
+    usage.unlink()
     if content is not None:
-        (tmp_path / "usage.json").write_text(content)
-    paths = [tmp_path, "--usage", tmp_path / "usage.json", save(cube, tmp_path / "a")]
-    assert main(["all", *map(str, paths)]) == 2
-    assert "usage.json: cannot read core_hours" in capsys.readouterr().err
+        usage.write_text(content)
+    with pytest.raises(InputError, match=r"usage\.json: cannot read core_hours"):
+        write_all(output, cubes, usage)
 
 
 # Frames give exact widths; a headless window cannot be as narrow as a phone.

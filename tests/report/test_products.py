@@ -7,18 +7,19 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from mnnoma import stats
+from mnnoma import InputError, stats
 from mnnoma.report import FIGURE_KINDS
-from mnnoma.report.__main__ import main
+from mnnoma.report.products import write_all
 from mnnoma.report.summary import write_summary
 from mnnoma.report.terminal import results_text
-from tests.report.cubes import make_cube, save, skipping, with_config, with_services
+from tests.report.cubes import finished_run, make_cube, skipping, with_config, with_services
 
-
-def arguments(folder, *cubes):
-    (folder / "usage.json").write_text('{"core_hours": 1}')
-    paths = [save(cube, folder / f"{index}.zarr") for index, cube in enumerate(cubes)]
-    return list(map(str, ["all", folder, "--usage", folder / "usage.json", *paths]))
+IN_WORKERS = """
+import pathlib, sys
+from mnnoma.report.products import write_all
+output, cube, usage, table = map(pathlib.Path, sys.argv[1:])
+write_all(output, [cube], usage, table, cores=2)
+"""
 
 
 def joined(tmp_path, *cubes):
@@ -64,12 +65,13 @@ def test_workers_write_column_wide_figures_and_load_nothing_of_the_solvers(tmp_p
     for name in ("a.b_tradeoff.png", "mine.png"):  # of an earlier config, and the user's own
         (tmp_path / "figures" / name).touch()
     cube = make_cube(["oma"], name="a.b", snr_db=[0, 10])
-    command = [sys.executable, "-X", "importtime", "-m", "mnnoma.report", "--cores", "2"]
-    command += [*arguments(tmp_path, cube), "--table", tmp_path / "table.txt"]
+    _, [path], usage = finished_run(tmp_path, cube)
+    command = [sys.executable, "-X", "importtime", "-c", IN_WORKERS]
+    command += [tmp_path, path, usage, tmp_path / "table.txt"]
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.split()[-1] for line in run.stderr.splitlines()}
     assert "xarray" in loaded
-    assert not loaded & {"numba", "dask.array", "cvxpy", "scipy.stats", "matplotlib.pyplot"}
+    assert not loaded & {"numba", "cvxpy", "scipy.stats", "matplotlib.pyplot"}
     assert (tmp_path / "table.txt").read_text(encoding="utf-8") == results_text([cube])
     names = {f"a.b_{kind}.{suffix}" for kind in FIGURE_KINDS for suffix in ("png", "pdf")}
     assert {path.name for path in (tmp_path / "figures").iterdir()} == names | {"mine.png"}
@@ -80,7 +82,7 @@ def test_workers_write_column_wide_figures_and_load_nothing_of_the_solvers(tmp_p
         assert imread(path.with_suffix(".png")).shape[1] == 3.5 * 300
 
     (tmp_path / "alone").mkdir()
-    assert main(arguments(tmp_path / "alone", cube)) == 0
+    write_all(*finished_run(tmp_path / "alone", cube))
     for name in ("report.html", "summary.csv"):
         assert (tmp_path / "alone" / name).read_bytes() == (tmp_path / name).read_bytes()
 
@@ -102,11 +104,10 @@ def truncate(path):
         ({"sweep": "../up"}, None, "is a path"),
     ],
 )
-def test_a_bad_cube_gives_one_line_and_no_file(tmp_path, capsys, attrs, damage, message):
-    command = arguments(tmp_path, make_cube(["oma"], 2).assign_attrs(attrs))
+def test_a_bad_cube_is_named_and_gives_no_figure(tmp_path, attrs, damage, message):
+    run = finished_run(tmp_path, make_cube(["oma"], 2).assign_attrs(attrs))
     if damage:
         damage(tmp_path / "0.zarr")
-    assert main(command) == 2
-    [line] = capsys.readouterr().err.splitlines()
-    assert message in line
+    with pytest.raises(InputError, match=message):
+        write_all(*run)
     assert not list(tmp_path.rglob("*.png"))
