@@ -65,7 +65,7 @@ def draw_sketch(
     for layer, user in np.ndindex(layers, users):
         if not factors.leaks[layer, user].any():
             continue
-        first, last = layout.first_unit[user], layout.first_unit[user + 1] - 1
+        first, last = int(layout.first_unit[user]), layout.first_unit[user + 1] - 1
         for unit in range(first, last + 1):
             unit_column(factors, layout, layer, user, unit, column, scratch)
             tile, at = sketch.tile[unit], (layer * units + unit) * width
