@@ -25,6 +25,7 @@ from mnnoma.allocation.search.rounding import exchange, thin, thin_out
 from mnnoma.model.arrays import Ints
 
 _HEATS = ((10, 8), (10, 5), (15, 3))  # steps, and the orders that go on
+_FAIR_HEATS = ((10, 4), (10, 3), (15, 2))  # where no floor decides late, the leaders show early
 _THINNING = (3, 2, 2, 1)  # the orders that go on after each round
 _EXCHANGES = 6
 _UNITS_FINISHED = 700  # over all orders: a small system finishes several
@@ -61,7 +62,7 @@ def _race(link: Link, goal: Goal) -> list[Relaxation]:
     def leaders(count: int) -> list[Relaxation]:
         return sorted(racing, key=Relaxation.promise, reverse=True)[: max(count, finished)]
 
-    for steps, going_on in _HEATS:
+    for steps, going_on in _FAIR_HEATS if goal.alpha >= 1 and not goal.floor.any() else _HEATS:
         for relaxation in racing:
             # With few units left, steps are cheap, and at a low SNR more are needed.
             thrift = 0.4 * len(link.usable) / max(int(np.count_nonzero(relaxation.power)), 1)
