@@ -6,6 +6,7 @@
 import argparse
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,15 +47,24 @@ def show_changes(cube: xr.Dataset, variable: str, axis: str) -> None:
     show_leads(cube, variable, *((value, first) for value in others), along=axis)
 
 
-def side_by_side(plots: Sequence[tuple[Callable[..., Axes], xr.Dataset]]) -> Axes:
-    """Plots in two columns, under the first one's legend."""
+def side_by_side(
+    plots: Sequence[tuple[Callable[..., Axes], xr.Dataset]],
+    titles: Sequence[str] = ("", ""),
+    shared: bool = True,
+) -> Axes:
+    """Plots in two columns under the first one's legend. Each row has one scale if `shared`."""
     rows = len(plots) // 2
     with plot.style():
-        figure, panels = plt.subplots(rows, 2, figsize=(7.16, 0.6 + 2.1 * rows))
+        figure, panels = plt.subplots(
+            rows, 2, figsize=(7.16, 0.7 + 2.1 * rows), sharey="row" if shared else "none"
+        )
         for ax, (draw, cube) in zip(panels.flat, plots, strict=True):
             draw(cube, ax=ax).get_legend().remove()
+            ax.tick_params(labelleft=True)
+        for ax, title in zip(panels.flat, titles, strict=False):
+            ax.set_title(title)
         entries = panels.flat[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
+        figure.legend(*entries, loc="outside upper center", ncols=5, frameon=False)
     return panels.flat[0]
 
 
@@ -63,7 +73,7 @@ def paper(cubes: Cubes) -> Axes:
     for cube in cubes.values():
         pairs = [("two_stage", "iwf_greedy"), ("two_stage", "oma"), ("iwf_greedy", "oma")]
         show_leads(cube, "spectral_efficiency", *pairs)
-        show_leads(cube, "fairness", pairs[0])
+        show_leads(cube, "fairness", *pairs[:2])
         show("sum_capacity", stats.mean(cube, "sum_capacity"))
         show("floor_met of two_stage", stats.mean(cube, "floor_met").sel(scheme="two_stage"))
     draws = (plot.spectral_efficiency, plot.floor_met)
@@ -86,7 +96,8 @@ def joint(cubes: Cubes) -> Axes:
     random = ordered.spectral_efficiency.sel(decode_order="random", drop=True)
     ordered = ordered.assign(share=(ordered.spectral_efficiency - random) / (best - random))
     show("share of joint's gain that a fixed order gives two_stage", stats.mean(ordered, "share"))
-    return side_by_side([(plot.spectral_efficiency, cubes["snr"]), (plot.fairness, cubes["snr"])])
+    parts = [(draw, cubes["snr"]) for draw in (plot.spectral_efficiency, plot.fairness)]
+    return side_by_side(parts, shared=False)
 
 
 def against_5g(cubes: Cubes) -> Axes:
@@ -95,14 +106,10 @@ def against_5g(cubes: Cubes) -> Axes:
     show("fair_rate", stats.fair_rate(cube))
     show_leads(cube, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"), ("bwp", "oma"))
     show_changes(cube, "fair_rate", "window_fraction")
-    # Each side may choose its waveform, so plain NOMA meets windowed parts too.
-    crossed = cube.rate.sel(window_fraction=xr.where(cube.scheme == "bwp", 1, 0))
-    crossed = cube.sel(window_fraction=0, drop=True).assign(
-        rate=crossed.drop_vars("window_fraction")
-    )
-    print("\nNOMA without windows against bwp with them:")
-    show_leads(crossed, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"))
-    return plot.facets(plot.fair_rate, cube, x="snr_db")[0]
+    show("fair_rate", stats.fair_rate(cubes["controls"]))
+    show_leads(cubes["controls"], "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"))
+    parts = [cube.sel(window_fraction=value) for value in (0, 1)]
+    return side_by_side([(plot.fair_rate, part) for part in parts], ["Plain OFDM", "Windows"])
 
 
 def price_of_fairness(cubes: Cubes) -> Axes:
@@ -111,7 +118,9 @@ def price_of_fairness(cubes: Cubes) -> Axes:
     for variable in ("spectral_efficiency", "fairness"):
         show(variable, stats.mean(cube, variable))
         show_changes(cube.sel(scheme=["joint"]), variable, "fairness_alpha")
-    return plot.facets(plot.tradeoff, cube)[0]
+    snrs = cube.snr_db.values.tolist()
+    parts = [(plot.tradeoff, cube.sel(snr_db=snr)) for snr in snrs]
+    return side_by_side(parts, [f"{snr:g} dB" for snr in snrs], shared=False)
 
 
 def when_mixing_pays(cubes: Cubes) -> Axes:
@@ -120,7 +129,15 @@ def when_mixing_pays(cubes: Cubes) -> Axes:
         show("fair_rate", stats.fair_rate(cube))
         singles = [case for case in cube.case.values.tolist() if case != "mixed"]
         show_leads(cube, "fair_rate", *(("mixed", case) for case in singles))
-    return plot.facets(plot.fair_rate, cubes["mixing"], hue="case")[0]
+    plain, windowed = cubes["mixing"], cubes["windowed"].squeeze("window_fraction", drop=True)
+    plain = plain.sel({"train.speed_kmh": windowed["train.speed_kmh"]})
+    print("\nThe mix with windows against single numerologies without:")
+    crossed = plain.assign(rate=windowed.rate.where(windowed.case == "mixed", plain.rate))
+    show_leads(crossed, "fair_rate", *(("mixed", case) for case in singles))
+    schemes = {"joint_fair": "Joint, fair (mnnoma)", "bwp": "Bandwidth parts"}
+    draw = partial(plot.fair_rate, hue="case")
+    parts = [(draw, cubes["mixing"].sel(scheme=[scheme])) for scheme in schemes]
+    return side_by_side(parts, list(schemes.values()))
 
 
 def stale_channels(cubes: Cubes) -> Axes:
@@ -192,7 +209,7 @@ _EXAMPLES = [
     nr_20mhz,
 ]
 FINDINGS = {
-    "paper": Finding(paper, [_config("config.yaml", trials=200, output="results/paper")]),
+    "paper": Finding(paper, [_config("config.yaml", output="results/paper")]),
     "joint": Finding(joint, [_JOINT, _ORDER]),
     **{f.__name__: Finding(f, [_config(f"examples/{f.__name__}/config.yaml")]) for f in _EXAMPLES},
 }
@@ -204,7 +221,7 @@ def answer(name: str, cubes: Cubes, folder: Path) -> None:
     figure = FINDINGS[name].answer(cubes).get_figure(root=True)
     folder.mkdir(parents=True, exist_ok=True)
     with plot.style():
-        figure.savefig(folder / f"{name}.png", dpi=200)
+        figure.savefig(folder / f"{name}.png", dpi=150)
     plt.close(figure)
 
 

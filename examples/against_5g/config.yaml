@@ -20,7 +20,10 @@ sweeps:
   windows:
     snr_db: [10, 20, 30]
     window_fraction: [0, 1]   # plain OFDM, and the longest window that the prefix allows
-  sharing:                    # with 1, no users overlap: what remains is free placement and SIC
-    users_per_subcarrier: [1, 2]
+  controls:                   # where does the lead come from?
     snr_db: [20]
-    window_fraction: [1]
+    case:
+      windows: {window_fraction: 1}
+      no overlap: {window_fraction: 1, users_per_subcarrier: 1}
+      wide first: {window_fraction: 1, decode_order: wide_first}
+      all 15 kHz: {fft_sizes: [512]}

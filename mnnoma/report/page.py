@@ -38,7 +38,7 @@ def write_page(path: Path, sections: Sequence[dict[str, Any]], core_hours: float
             warnings.setdefault(warning, []).append(sweep["name"])
     html = templates.get_template("page.html").render(
         sweeps=sections,
-        core_hours=core_hours,
+        solving=_duration(core_hours),
         warnings=warnings,
         optimising=OPTIMISING,
         interval_text=tables.interval_text,
@@ -46,6 +46,11 @@ def write_page(path: Path, sections: Sequence[dict[str, Any]], core_hours: float
     )
     with replacing(path) as draft:
         draft.write_text(html, encoding="utf-8")
+
+
+def _duration(core_hours: float) -> str:
+    amount, unit = (core_hours, "hours") if core_hours >= 0.1 else (3600 * core_hours, "seconds")
+    return f"{amount:{'.3g' if amount < 100 else '.0f'}} core-{unit}"
 
 
 def core_hours(usage: Path) -> float:

@@ -92,7 +92,7 @@ def tradeoff(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> A
         lines = [
             _trace(ax, jain.sel(at), efficiency.sel(at), look) for at, look in curves_of(cube, hue)
         ]
-        ax.margins(0.12)  # room for the values of alpha
+        ax.margins(0.12, 0.18)  # room for the values of alpha
         ax.set(xlabel=_JAIN, ylabel=_EFFICIENCY)
         ax.set_xlim(_within_index(ax.get_xlim()), auto=None)
         for line in lines:
