@@ -66,6 +66,12 @@ def test_it_meets_a_floor_that_two_stage_misses_and_gains_rate():
     assert joint.spectral_efficiency > 1.15 * two_stage.spectral_efficiency
 
 
+def test_fast_users_are_decoded_after_still_ones_of_their_numerology():
+    scenario = eva(0, 8, [256], 30, snr_db=25, isi=True, min_rate=0, doppler_hz=[1600, 0] * 4)
+    order = mnnoma.allocate(scenario, "joint_fair").decode_order
+    assert scenario.doppler_hz[order].tolist() == [0] * 4 + [1600] * 4
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_it_is_close_to_the_best_of_every_order_and_assignment(seed):
     scenario = small(seed, (8, 4, 4))

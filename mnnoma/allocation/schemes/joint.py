@@ -82,14 +82,22 @@ def _orders(link: Link) -> list[Ints]:
 
     Otherwise users of one numerology stay together, since they cancel one another exactly, and the
     neediest come last, where they hear least. For users near and far, need alone may be better.
+    Within a numerology, fast users may come last: there they need little power, and so spread
+    little. Those who leak most may come first, where SIC cancels it.
     """
     if link.settings.sic_residual == 1:
         return [link.order]
     if link.users <= 3:
         return [np.array(order) for order in permutations(range(link.users))]
-    units, numerology = link.units, link.layout.numerology
-    snr = units.sum_by_user(link.gain.mean(axis=1)) / np.diff(units.first_unit) / link.noise
-    need = (link.floor + 1e-9 * link.weights) / np.log1p(snr + 1e-100)
-    orders = [np.lexsort((need, ranking[numerology])) for ranking in rankings(numerology.max() + 1)]
+    units, numerology, doppler = link.units, link.layout.numerology, link.scenario.doppler_hz
+    gain = units.sum_by_user(link.gain.mean(axis=1)) / np.diff(units.first_unit)
+    need = (link.floor + 1e-9 * link.weights) / np.log1p(gain / link.noise + 1e-100)
+    groups = [ranking[numerology] for ranking in rankings(numerology.max() + 1)]
+    orders = [np.lexsort((need, group)) for group in groups]
     orders += [np.argsort(need, kind="stable"), np.arange(link.users)]
+    orders += [np.lexsort((need, doppler, group)) for group in groups]
+    orders += [np.lexsort((need, key)) for key in (doppler, link.weights)]
+    if link.settings.isi and len(groups) == 1:
+        kept = gain / (np.linalg.norm(link.scenario.taps, axis=1) ** 2 + 1e-300)
+        orders += [np.lexsort((need, kept > np.median(kept), doppler))]
     return [np.array(order) for order in dict.fromkeys(tuple(order) for order in orders)]
