@@ -149,7 +149,8 @@ def _number_line(ax: Axes, axis: xr.DataArray) -> np.ndarray:
         if values[0] > 0:
             ax.set_xscale("log")
         else:
-            ax.set_xscale("symlog", linthresh=positive[0], linscale=0.9)
+            decade = 10 ** np.floor(np.log10(positive[0]))  # so that the ticks are evenly spaced
+            ax.set_xscale("symlog", linthresh=decade, linscale=0.9)
     elif values.size <= 10 and np.diff(values).min() >= 0.08 * np.ptp(values):
         ax.set_xticks(values)
     elif values.dtype.kind in "iu":
