@@ -11,7 +11,7 @@ from mnnoma.allocation.names import OPTIMISING
 from mnnoma.model.fairness import fair_rate
 from tests.exhaustive import best_found, best_parts
 from tests.properties import check_parts
-from tests.systems import eva, fair, small
+from tests.systems import eva, fair, rayleigh, small
 
 FREE = {"isi": True, "min_rate": 0, "load_rule": "overlap", "fairness_alpha": 1}
 
@@ -53,6 +53,19 @@ def test_a_dead_channel_is_left_out_and_no_other_is_starved(scheme):
     assert (mnnoma.allocate(scenario, scheme).rate > 0).tolist() == scenario.alive.tolist()
 
 
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.integers(0, 10**6))
+def test_nobody_starves_where_there_is_room_for_all(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice([32, 16, 8], rng.integers(2, 4))
+    taps = rayleigh(seed, len(sizes), 3) * 10 ** rng.uniform(-1.5, 1, (len(sizes), 1))
+    harsh = {"users_per_subcarrier": 1, "sic_residual": 1, "block_size": rng.integers(1, 3)}
+    drawn = {"snr_db": rng.choice([0, 20, 60]), "fairness_alpha": rng.choice([1, 4])}
+    scenario = mnnoma.Scenario(taps, sizes, **FREE | harsh | drawn)
+    for scheme in OPTIMISING:
+        assert mnnoma.allocate(scenario, scheme).rate.all(), scheme
+
+
 def test_joint_fair_is_joint_at_alpha_one_whatever_the_setting():
     expected = mnnoma.allocate(small(0, fairness_alpha=1), "joint").rate
     assert np.array_equal(mnnoma.allocate(small(0, fairness_alpha=7), "joint_fair").rate, expected)
@@ -75,13 +88,13 @@ def test_it_is_no_worse_than_an_independent_prototype(scheme, changes, prototype
 
 
 def test_guards_open_where_leakage_outweighs_the_noise():
-    def silent(snr_db):
+    def faint(snr_db):
         scenario = eva(0, 6, snr_db=snr_db, channel={"model": "flat"}, **FREE)
         result = mnnoma.allocate(scenario, "bwp")
         check_parts(scenario, result)
-        return 512 - sum(np.count_nonzero(p > 1e-3) * 512 // len(p) for p in result.power)
+        return 512 - sum(np.count_nonzero(p > 0.1 * p.max()) * 512 // len(p) for p in result.power)
 
-    assert silent(40) > silent(0)
+    assert faint(40) > 10 * faint(0)
 
 
 def test_joint_keeps_users_apart_where_sic_does_nothing():
@@ -90,8 +103,15 @@ def test_joint_keeps_users_apart_where_sic_does_nothing():
     assert mnnoma.allocate(scenario, "joint").rate.min() > 0.3
 
 
-@pytest.mark.parametrize(("scheme", "best"), [("joint_fair", best_found), ("bwp", best_parts)])
-def test_it_is_close_to_an_enumeration(scheme, best):
-    scenario = small(0, (4, 4, 2), 2, cp_fraction=0.5, min_rate=0, fairness_alpha=1)
+@pytest.mark.parametrize(
+    ("scheme", "best", "sizes"),
+    [
+        ("joint_fair", best_found, (4, 4, 2)),
+        ("bwp", best_parts, (4, 4, 2)),
+        ("bwp", best_parts, (8, 4, 2)),
+    ],
+)
+def test_it_is_close_to_an_enumeration(scheme, best, sizes):
+    scenario = small(0, sizes, 2, cp_fraction=0.5, min_rate=0, fairness_alpha=1)
     found = fair(scenario, mnnoma.allocate(scenario, scheme).rate)
     assert found == pytest.approx(best(scenario)[1], rel=0.02)

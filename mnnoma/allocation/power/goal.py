@@ -77,9 +77,14 @@ class Goal(NamedTuple):
             return total if self.shortfall(rate).max() <= FLOOR_SLACK else -np.inf
         return float(total - self.shortfall_weight * self.shortfall(rate).sum())
 
+    @property
+    def needs_everyone(self) -> bool:
+        """Whether one user without a rate makes the goal 0."""
+        return self.alpha >= 1 or self.common
+
     def served(self, rate: Floats) -> tuple[int, Self]:
-        """Where one user without rate makes the goal 0: how many have a rate, and their goal."""
-        if self.alpha < 1 and not self.common:
+        """Where it needs everyone: how many have a rate, and their goal."""
+        if not self.needs_everyone:
             return 0, self
         weights = self.weights * (rate > 0)
         return int(np.count_nonzero(weights)), self._replace(weights=weights)

@@ -6,7 +6,7 @@ from mnnoma.allocation.power.stage2 import control_power
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.schemes.stage1 import stage1
 from mnnoma.allocation.search.contest import optimising
-from mnnoma.allocation.search.rounding import seat_everyone
+from mnnoma.allocation.search.seating import seat_everyone
 
 
 @optimising

@@ -13,6 +13,7 @@ from mnnoma.allocation.power.stage2 import control_power
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.schemes.capacity import within_capacity
 from mnnoma.allocation.search.relaxation import Relaxation
+from mnnoma.allocation.search.seating import seat_the_rest
 from mnnoma.model.arrays import Ints
 
 Scheme = Callable[[Link, SolverType], Allocation]
@@ -79,6 +80,8 @@ def finish(relaxation: Relaxation, solver: SolverType) -> Allocation:
     relaxation.climb(20)
     relaxation.drop_faded()
     link, power = relaxation.link, relaxation.within_budgets()
+    if relaxation.goal.needs_everyone:
+        power = seat_the_rest(link, power, relaxation.allowed)
     return control_power(link, power, relaxation.order, solver, _TOLERANCE)
 
 

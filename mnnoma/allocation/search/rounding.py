@@ -5,8 +5,6 @@ import numpy as np
 from mnnoma.allocation.kernels.moves import Seats, first_to_go, offers, removal_losses
 from mnnoma.allocation.kernels.relaxation import Survey, Users
 from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch
-from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.model.arrays import Floats, Ints, Mask
 
@@ -71,16 +69,6 @@ def exchange(relaxation: Relaxation, rounds: int) -> Relaxation:
             if refusals == _MOST_REFUSALS:
                 break
     return relaxation
-
-
-def seat_everyone(link: Link, power: Floats) -> Floats:
-    """Find units for the users who have none, if need be in the place of others' cheapest."""
-    unserved = (link.units.sum_by_user(power) == 0) & (link.weights > 0)
-    if not unserved.any():
-        return power
-    allowed = (power > 0) | unserved[link.units.user]
-    goal = Goal.of(link)._replace(shortfall_weight=0.0)
-    return exchange(Relaxation(link, link.order, goal, allowed, power), 0).within_budgets()
 
 
 State = tuple[Sketch, Receiver, Listed, Users, Seats, Survey, Floats]

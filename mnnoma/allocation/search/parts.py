@@ -1,0 +1,80 @@
+"""Layouts of bandwidth parts: which numerology has which stretch of the band."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mnnoma.allocation.link import Link
+from mnnoma.allocation.search.contest import rankings
+from mnnoma.allocation.units import Units
+from mnnoma.model.arrays import Ints, Mask
+
+
+class Parts(NamedTuple):
+    numerologies: tuple[int, ...]  # from the band's low edge up; one without a part is left out
+    ends: tuple[int, ...]  # in base subcarriers from that edge
+
+    def holds(self, units: Units) -> Mask:
+        """Whether each spot lies within its numerology's part."""
+        bounds = np.zeros((2, len(units.grid.sizes)), dtype=int)
+        bounds[:, list(self.numerologies)] = (0, *self.ends[:-1]), self.ends
+        low, high = bounds.repeat(np.diff(units.first_spot), axis=1)
+        start, end = _spans(units)
+        held = (low <= start) & (low < end) & (end <= high)
+        wraps_onto_first = units.band.base_size + start[held].min(initial=start.max())
+        return held & (start + units.width <= wraps_onto_first)
+
+    def seats(self, link: Link) -> int:
+        """How many users can have a spot of their own."""
+        spots = np.add.reduceat(self.holds(link.units).astype(int), link.units.first_spot[:-1])
+        return int(np.minimum(spots, _users_by_numerology(link)).sum())
+
+    def moved(self, stride: int) -> Iterator[Self]:
+        """The layouts in which one border is a stride away."""
+        *borders, used = self.ends
+        for place, border in enumerate(borders):
+            for moved in (max(border - stride, 0), min(border + stride, used)):
+                others = borders[:place] + borders[place + 1 :]
+                yield self._replace(ends=(*sorted([*others, moved]), used))
+
+    def without_empty(self) -> Self:
+        kept = np.flatnonzero(np.diff(self.ends, prepend=0))
+        return type(self)(*(tuple(values[place] for place in kept) for values in self))
+
+
+def first_layouts(link: Link) -> Iterator[Parts]:
+    """Each order of the numerologies, with widths in proportion to their users' weights.
+
+    If that leaves users without a spot, also with just the widths that give each one.
+    """
+    used, widest = link.units.band.used, link.units.width[-1]
+    shares = np.bincount(link.layout.numerology, link.weights + 1e-9)
+    for ranking in rankings(len(shares)):
+        borders = np.cumsum(shares[ranking])[:-1] / shares.sum() * used
+        ends = np.minimum(widest * np.round(borders / widest), used).astype(int)
+        yield (parts := Parts(tuple(ranking.tolist()), (*ends.tolist(), used)))
+        if parts.seats(link) < np.count_nonzero(link.weights):
+            yield _just_enough(link, parts.numerologies)
+
+
+def _just_enough(link: Link, numerologies: tuple[int, ...]) -> Parts:
+    units, users, ends = link.units, _users_by_numerology(link), [0]
+    start, end = _spans(units)
+    for numerology in numerologies[:-1]:
+        own = slice(*units.first_spot[numerology : numerology + 2])
+        taken = np.sort(end[own][start[own] >= ends[-1]])[: users[numerology]]
+        ends.append(int(taken.max(initial=ends[-1])))
+    return Parts(numerologies, (*ends[1:], units.band.used))
+
+
+def _spans(units: Units) -> tuple[Ints, Ints]:
+    """Where each spot starts and ends, for the parts' borders."""
+    start = units.start
+    if units.size == 1:  # a subcarrier counts around its centre: shift, so that the parts tile
+        start = start - units.width // 2 + units.width[-1] // 2
+    return start, np.minimum(start + units.width, units.band.used)
+
+
+def _users_by_numerology(link: Link) -> Ints:
+    return np.bincount(link.layout.numerology, link.weights > 0).astype(int)
