@@ -34,7 +34,7 @@ def _rows() -> Iterator[list[str]]:
     grid = coupling.grid
     everything = np.ones(grid.user.size)
     terms = coupling.factors.terms
-    operations = grid.fft_sizes @ ((terms + 2 * (terms > 0)) @ grid.sizes)[grid.numerology]
+    operations = grid.fft_sizes @ ((terms + 2 * (terms > 0)) @ grid.sizes)
     seconds, limit = fastest(lambda: coupling.leaked(everything)), fma_rate()
     rates = [f"{rate / 1e9:.1f} GFMA/s" for rate in (operations / seconds, limit)]
     yield [
