@@ -8,7 +8,8 @@ import numpy as np
 
 from benchmarks.measure import table
 from benchmarks.released import COMMIT, released_process, solve
-from tests.systems import eva, softened
+from tests.exhaustive import standing
+from tests.systems import eva
 
 
 class Case(NamedTuple):
@@ -43,15 +44,11 @@ def _row(release: Executor, case: Case) -> list[object]:
         task = (scenario.taps, scenario.fft_sizes, {"snr_db": case.snr_db}, case.schemes)
         measured.append(
             [
-                (
-                    seconds,
-                    sum(softened(scenario, rate) for rate in rates),
-                    sum((rate >= scenario.floor - 1e-4).all() for rate in rates),
-                )
+                (seconds, *np.sum([standing(scenario, rate) for rate in rates], axis=0))
                 for rates, seconds in (release.submit(solve, *task).result(), solve(*task))
             ]
         )
-    (slow, before, met_before), (fast, after, met) = np.sum(measured, axis=0)
+    (slow, met_before, before), (fast, met, after) = np.sum(measured, axis=0)
     return [
         ", ".join(case.schemes),
         case.name,

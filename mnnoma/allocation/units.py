@@ -70,6 +70,13 @@ class Units:
     def sum_by_user(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first_unit[:-1])
 
+    def mean_by_user(self, values: Floats) -> Floats:
+        return self.sum_by_user(values) / np.diff(self.first_unit)
+
+    def held(self, power: Floats) -> Ints:
+        """For each user, the number of its units with power."""
+        return np.bincount(self.user[power > 0], minlength=len(self.grid.numerology))
+
     def load(self, power: Floats) -> Ints:
         """The number of users with power on each base subcarrier."""
         senders = np.bincount(self.spot[power > 0], minlength=self.first_spot[-1] + 1)

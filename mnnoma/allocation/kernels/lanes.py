@@ -1,7 +1,7 @@
-"""Two loops over float32 arrays, written out in vectors of 16 lanes.
+"""Two loops over float32 arrays, in vectors of 16 lanes.
 
 The compiler vectorises for long loops, and would leave most of these short ones to scalar code.
-Bounds are not checked.
+Neither checks its bounds, and lengths are multiples of LANES.
 """
 
 from collections.abc import Callable
@@ -15,14 +15,15 @@ from numba.extending import intrinsic
 
 from mnnoma.model.arrays import Singles
 
-LANES = 16  # of float32
+LANES = 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FUSED = ("contract",)
 _intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic  # callers omit the first argument
 
 
-def in_lanes(count: Any) -> Any:
+def in_lanes(count: int) -> int:
     """The next multiple of LANES."""
-    return -(-count // LANES) * LANES
+    return int(-(-count // LANES) * LANES)
 
 
 def aligned_zeros(count: int) -> Singles:
@@ -31,69 +32,47 @@ def aligned_zeros(count: int) -> Singles:
     return values[-values.ctypes.data % 64 // 4 :][:count]
 
 
-class _Vectors:
-    """Emits code that reads and writes a contiguous array, `lanes` entries at a time."""
-
-    def __init__(self, context: Any, builder: Any, kind: Any, array: Any, lanes: int) -> None:
-        self._builder, self._data = builder, context.make_array(kind)(context, builder, array).data
-        self.type = ir.VectorType(context.get_data_type(kind.dtype), lanes)
-
-    def _at(self, *offsets: Any) -> Any:
-        pointer = self._data
-        for offset in offsets:
-            pointer = self._builder.gep(pointer, [offset])
-        return self._builder.bitcast(pointer, self.type.as_pointer())
-
-    def load(self, *offsets: Any) -> Any:
-        return self._builder.load(self._at(*offsets), align=4)
-
-    def store(self, vector: Any, *offsets: Any) -> None:
-        self._builder.store(vector, self._at(*offsets), align=4)
+def _vectors(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
 
 
 def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
-
-
-def _repeated(builder: Any, value: Any, lanes: int) -> Any:
-    single = builder.insert_element(ir.VectorType(value.type, 1)(None), value, ir.IntType(32)(0))
-    return _shuffled(builder, single, [0] * lanes)
-
-
-def _plus_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
-    return builder.fadd(total, builder.fmul(left, right, flags=_FUSED), flags=_FUSED)
-
-
-def _steps(builder: Any, start: Any, stop: Any, step: int) -> Any:
-    return cgutils.for_range_slice(builder, start, stop, cgutils.intp_t(step))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), LANES)(lanes))
 
 
 @_intrinsic
 def add_scaled(_: Any, out: Any, at: Any, values: Any, start: Any, length: Any, scale: Any) -> Any:
-    """out[at:][:length] += scale * values[start:][:length], in float32 and whole vectors."""
+    """out[at : at + length] += scale * values[start : start + length]"""
 
-    def emit(context: Any, builder: Any, _: Any, given: Any) -> None:
-        into = _Vectors(context, builder, out, given[0], LANES)
-        source = _Vectors(context, builder, values, given[2], LANES)
-        factor = _repeated(builder, given[5], LANES)
-        with _steps(builder, cgutils.intp_t(0), given[4], LANES) as (n, _):
-            total = _plus_product(builder, into.load(given[1], n), factor, source.load(given[3], n))
-            into.store(total, given[1], n)
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        into = _vectors(context, builder, out, *arguments[:2])
+        source = _vectors(context, builder, values, *arguments[2:4])
+        factor = builder.insert_element(_VECTOR(None), arguments[5], ir.IntType(32)(0))
+        factor = _shuffled(builder, factor, [0] * LANES)
+        with cgutils.for_range(builder, builder.udiv(arguments[4], cgutils.intp_t(LANES))) as loop:
+            target, term = (builder.gep(first, [loop.index]) for first in (into, source))
+            scaled = builder.fmul(factor, builder.load(term, align=4), flags=_FUSED)
+            total = builder.fadd(builder.load(target, align=4), scaled, flags=_FUSED)
+            builder.store(total, target, align=4)
 
     return types.void(out, types.intp, values, types.intp, types.intp, types.float32), emit
 
 
 @_intrinsic
 def dot(_: Any, left: Any, at: Any, right: Any, start: Any, length: Any) -> Any:
-    """left[at:][:length] @ right[start:][:length], in float32 and whole vectors."""
+    """left[at : at + length] @ right[start : start + length]"""
 
-    def emit(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        first = _Vectors(context, builder, left, given[0], LANES)
-        second = _Vectors(context, builder, right, given[2], LANES)
-        sums = cgutils.alloca_once_value(builder, first.type(None))
-        with _steps(builder, cgutils.intp_t(0), given[4], LANES) as (n, _):
-            terms = first.load(given[1], n), second.load(given[3], n)
-            builder.store(_plus_product(builder, builder.load(sums), *terms), sums)
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        firsts = [
+            _vectors(context, builder, left, *arguments[:2]),
+            _vectors(context, builder, right, *arguments[2:4]),
+        ]
+        sums = cgutils.alloca_once_value(builder, _VECTOR(None))
+        with cgutils.for_range(builder, builder.udiv(arguments[4], cgutils.intp_t(LANES))) as loop:
+            a, b = (builder.load(builder.gep(first, [loop.index]), align=4) for first in firsts)
+            product = builder.fmul(a, b, flags=_FUSED)
+            builder.store(builder.fadd(builder.load(sums), product, flags=_FUSED), sums)
         total = builder.load(sums)
         for half in (8, 4, 2, 1):
             total = builder.fadd(total, _shuffled(builder, total, [n ^ half for n in range(LANES)]))

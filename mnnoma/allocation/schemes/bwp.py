@@ -60,9 +60,9 @@ def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
         return promises[distinct]
 
     racing = list(first_layouts(link))
-    for share, going_on in _STRIDES:
-        # A border between two narrower numerologies can move by less than the widest unit.
-        grain = widths[-1] if (share, going_on) != _STRIDES[-1] else widths[-2:][0]
+    # In the last round, a border between narrower numerologies moves by the second widest unit.
+    grains = (widths[-1], widths[-1], min(widths[-2:]))
+    for (share, going_on), grain in zip(_STRIDES, grains, strict=True):
         stride = grain * max(round(share * used / grain), 1)
         for place, parts in enumerate(racing):
             while (best := max([parts, *parts.moved(stride)], key=promise)) != parts:

@@ -90,7 +90,7 @@ def _orders(link: Link) -> list[Ints]:
     if link.users <= 3:
         return [np.array(order) for order in permutations(range(link.users))]
     units, numerology, doppler = link.units, link.layout.numerology, link.scenario.doppler_hz
-    gain = units.sum_by_user(link.gain.mean(axis=1)) / np.diff(units.first_unit)
+    gain = units.mean_by_user(link.gain.mean(axis=1))
     need = (link.floor + 1e-9 * link.weights) / np.log1p(gain / link.noise + 1e-100)
     groups = [ranking[numerology] for ranking in rankings(numerology.max() + 1)]
     orders = [np.lexsort((need, group)) for group in groups]

@@ -25,7 +25,7 @@ _HOPELESS = 0.03  # the share of all floors that a relaxation lacks
 class Contest:
     """Keeps the first allocation with the highest merit."""
 
-    def __init__(self, link: Link, entries: Iterable[Allocation] = ()) -> None:
+    def __init__(self, link: Link, entries: Iterable[Allocation]) -> None:
         self.link, self._merit = link, (False, -1, -np.inf)
         for entry in entries:
             self.enter(entry)

@@ -116,8 +116,7 @@ def _first_powers(link: Link, allowed: Mask) -> Floats:
 
     def standing() -> Floats:
         gain = link.gain.mean(axis=1)
-        mean = units.sum_by_user(gain) / np.diff(units.first_unit)
-        relative = gain / np.maximum(mean, 1e-300)[units.user]
+        relative = gain / np.maximum(units.mean_by_user(gain), 1e-300)[units.user]
         best = np.full(len(units.start), 1e-300)
         np.maximum.at(best, units.spot, relative)
         return relative / best[units.spot]

@@ -33,8 +33,7 @@ def thin(relaxation: Relaxation) -> bool:
     relieved = units.count_covered(load > link.limit)[listed] * (power[listed] > 0)
     crowded = np.flatnonzero(relieved)
     loss = _losses(relaxation, seats, crowded)[crowded] / relieved[crowded]
-    held = np.bincount(units.user[power > 0], minlength=link.users)
-    spare = np.maximum(_SHARE_OF_A_USER * held, 1).astype(np.int64)
+    spare = np.maximum(_SHARE_OF_A_USER * units.held(power), 1).astype(np.int64)
     wanted = max(_SHARE_DROPPED * excess, _FEWEST_DROPPED * units.band.used)
     cheapest = crowded[np.argsort(loss)]
     power[listed[first_to_go(seats, cheapest, load - link.limit, spare, float(wanted))]] = 0
@@ -107,8 +106,7 @@ def _moves(relaxation: Relaxation) -> list[Move]:
 def _make(relaxation: Relaxation, moves: list[Move], most: int) -> list[int]:
     """Make up to `most` moves that touch different subcarriers, and return their units."""
     units = relaxation.link.units
-    held = np.bincount(units.user[relaxation.power > 0], minlength=relaxation.link.users)
-    gains = np.maximum(_SHARE_EXCHANGED * held, 1).astype(int).tolist()
+    gains = np.maximum(_SHARE_EXCHANGED * units.held(relaxation.power), 1).astype(int).tolist()
     losses = gains.copy()
     touched: set[int] = set()
     taken: list[int] = []

@@ -41,7 +41,7 @@ def _with_room_for(link: Link, power: Floats, unit: int) -> Floats | None:
     units, power = link.units, power.copy()
     power[unit] = link.budgets[units.user[unit]]
     while (crowded := units.most_overloaded(power, link.limit)).size:
-        held = np.bincount(units.user[power > 0], minlength=link.users)[units.user[crowded]]
+        held = units.held(power)[units.user[crowded]]
         if held.max() == 1:
             return None
         power[crowded[held.argmax()]] = 0.0

@@ -54,7 +54,7 @@ def _drawn(link: Link) -> Sketch:
     width = widest * int(np.ceil(min(least, band.used) / widest))
     tiles = int(units.start.max()) // width + 1
     first_in_tile = np.append(0, np.cumsum(width // spacings))
-    height, cells = int(in_lanes(first_in_tile[-1])), in_lanes(tiles)
+    height, cells = in_lanes(first_in_tile[-1]), in_lanes(tiles)
 
     # By spot, and then by the link's row.
     numerology = np.repeat(np.arange(len(sizes)), np.diff(units.first_spot))
