@@ -1,11 +1,12 @@
 """The schemes `stage1` and `iwf_greedy`: greedy assignment (Algorithm 1 of the paper)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.waterfilling import Filling, waterfill_in_turn
+from mnnoma.allocation.power.waterfilling import MOST_SWEEPS, Filling, waterfill_in_turn
 from mnnoma.allocation.result import Allocation
 from mnnoma.model.arrays import Floats, Ints, Mask
 
@@ -64,7 +65,7 @@ def _in_haste(
     fewest = _FEWEST_A_ROUND * units.band.used
     while (crowded := units.most_overloaded(filling.power, link.limit)).size:
         wanted = max(_SHARE_A_ROUND * _excess(link, filling), fewest)
-        held = np.bincount(units.user[filling.power > 0], minlength=link.users)
+        held = units.held(filling.power)
         spare, touched = np.maximum(_SHARE_A_ROUND * held, 1).astype(int), set[int]()
         cheapest_first = np.argsort(removal_cost(link, filling, crowded), kind="stable")
         for unit in crowded[cheapest_first].tolist():
@@ -100,12 +101,13 @@ def _sharing_waterfill(link: Link) -> Callable[[Mask, Filling | None], Filling]:
     history: list[bytes] = []
 
     def refill(allowed: Mask, start: Filling | None) -> Filling:
-        if start and not start.settled and link.cap < np.inf:
-            # Users at the cap outbid one another for ever, so more sweeps would be in vain.
-            return waterfill_in_turn(link, allowed, start, most_sweeps=_SHORT_FILLING)
+        # Users at the cap can outbid one another for ever, and then more sweeps are in vain.
+        in_vain = start is not None and not start.settled and link.cap < np.inf
+        sweeps = _SHORT_FILLING if in_vain else MOST_SWEEPS
+        fill = partial(waterfill_in_turn, link, allowed, start, most_sweeps=sweeps)
         if len(history) == _SHARED_FILLINGS:
-            return waterfill_in_turn(link, allowed, start)
+            return fill()
         history.append(np.packbits(allowed).tobytes())
-        return link.once(tuple(history), lambda: waterfill_in_turn(link, allowed, start))
+        return link.once(tuple(history), fill)
 
     return refill
