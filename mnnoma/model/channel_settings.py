@@ -101,6 +101,8 @@ class ChannelSettings(FileOptions, _Fading):
     together, and `check_complete` each one.
     """
 
+    antenna_correlation: Number = Field(0.0, ge=0, le=1)
+    """The correlation of the fading at the two outermost receive antennas; 0.9 is 3GPP's "high"."""
     cell_radius_m: Number | None = Field(None, gt=0, le=1e6)
     """Drop the users in a cell of this radius in m. `snr_db` then holds at its edge."""
     min_distance_m: Number = Field(35.0, ge=0.01)
@@ -152,6 +154,8 @@ class ChannelSettings(FileOptions, _Fading):
         if self.model != "file":
             keys = {"path", *FileOptions.model_fields} - {"exact_delays"}
             idle |= dict.fromkeys(keys, "`model: file`")
+        else:
+            idle["antenna_correlation"] = "a drawn model, as a file's antennas are used as they are"
         if self.model == "flat":
             idle["exact_delays"] = "a model with delays"
         if self.cell_radius_m is None:

@@ -29,6 +29,8 @@ def test_no_key_clashes_with_the_system():
         ({"delay_unit": "km"}, "channel.delay_unit"),
         ({"delays_ns": [0, -5]}, "channel.delays_ns.1"),
         ({"powers_db": [float("nan")]}, "channel.powers_db.0"),
+        ({"antenna_correlation": 1.1}, "channel.antenna_correlation"),
+        ({"antenna_correlation": -0.1}, "channel.antenna_correlation"),
         ({"model": "file"}, "channel.path"),
         ({"model": "custom"}, "0 delays and 0 powers"),
         ({"model": "custom", "delays_ns": [0, 9], "powers_db": [0]}, "2 delays and 1 powers"),
@@ -57,6 +59,13 @@ def test_a_key_must_act_at_some_point(idle, remedy):
         refuse_unused([point, ChannelSettings(model="TDL-A30", **idle)])
     refuse_unused([point, ChannelSettings(**idle, **remedy)])
     assert point.in_effect() == ChannelSettings().in_effect()
+
+
+def test_only_drawn_antennas_take_a_correlation():
+    refuse_unused([ChannelSettings(antenna_correlation=0.9)])
+    from_file = ChannelSettings(model="file", path="taps.npy", antenna_correlation=0.9)
+    with pytest.raises(InputError, match=r"channel.antenna_correlation: 0.9 has no effect"):
+        refuse_unused([from_file])
 
 
 def test_which_taps_are_fitted():
