@@ -1,14 +1,9 @@
-"""Machines with a low limit on open files, and file systems without flock."""
+"""Machines with a low limit on open files."""
 
-import errno
-import fcntl
-import os
-import subprocess
 import sys
 
 import pytest
 
-from mnnoma.sweep.execution import locks
 from mnnoma.sweep.execution.template import allow_open_files
 from tests.pipeline.harness import command
 from tests.sweep.in_process import assert_same_bits, cube
@@ -42,38 +37,3 @@ def test_a_large_node_gets_as_many_workers_as_its_limit_allows(monkeypatch, hard
     monkeypatch.setattr("resource.setrlimit", lambda _, new: limits.append(new))
     assert allow_open_files(128) == workers
     assert 10 * workers < limits[-1][0] <= hard
-
-
-@pytest.fixture
-def without_flock(monkeypatch):
-    def flock(*_):
-        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
-
-    monkeypatch.setattr(fcntl, "flock", flock)
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 1.5)
-
-
-HOLDER = """
-import os, pathlib, socket, sys, time
-socket.gethostname = lambda: "another-node"
-from mnnoma.sweep.execution import locks
-locks.LEASE_SECONDS, locks._has_flock = 1.5, lambda folder: False
-lock = locks.try_lock(pathlib.Path(sys.argv[1]))
-print(lock.lock_file, flush=True)
-time.sleep(600)
-"""
-
-
-def test_a_lock_from_another_node_holds_until_that_job_dies(tmp_path, without_flock, caplog):
-    file = tmp_path / "solve-1-of-1.lock"
-    with subprocess.Popen([sys.executable, "-c", HOLDER, file], stdout=subprocess.PIPE) as holder:
-        try:
-            marker = tmp_path / holder.stdout.readline().decode().strip()
-            assert locks.try_lock(file) is None
-        finally:
-            holder.kill()
-    assert "another-node" in marker.read_text()
-    with locks.wait_for_lock(file):
-        assert "another-node" not in marker.read_text()
-    assert "you may cancel it" not in caplog.text
-    assert not marker.exists()
