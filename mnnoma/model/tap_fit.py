@@ -6,7 +6,9 @@ Frequencies f are in cycles a sample, and delays in samples from the first path.
 taps is periodic, and that of a path between two samples is not, so no short channel can follow it
 across f = +-1/2. An inverse FFT tries to, and its long tail is interference that the paths do not
 cause. So w is 1 on the band in use, but at most on the central 80% of the sample rate, and small
-elsewhere; and each channel gets only as many taps n as it needs.
+elsewhere; and each user gets only as many taps n as it needs.
+
+A path between two samples also needs taps before it. These LEAD taps are the lead-in.
 """
 
 import math
@@ -17,13 +19,15 @@ from mnnoma.errors import InputError
 from mnnoma.model.limits import MAX_TAPS
 
 REVISION = 1  # raise it when this fit, or the timing of a file's channels, gives other taps
-LEAD = 3  # taps before the first path; they use up as much of the prefix
+LEAD = 3  # taps before the first path; they use up as many samples of the cyclic prefix
 _TAIL = 16  # the most taps after the last path
 _EXACT_BAND = 0.8
 # Smaller weights let the gain overshoot there.
 _EDGE_WEIGHT, _UNUSED_WEIGHT = 1e-3, 1e-4
 _NEGLIGIBLE_ERROR = 1e-5  # of the response's energy
 _SPARE_TAPS = 2
+_EMPTY_LEAD_IN = 1e-7  # of the energy; the least among 5,000 EVA channels was 30 times that
+_NOTICEABLE_ISI = 1e-4  # of the signal; it costs 0.4 dB at an SNR of 30 dB
 
 
 class TapFit:
@@ -122,6 +126,38 @@ def path_pulses(delay: np.ndarray, band: float, source: str) -> np.ndarray:
     check_length(delay.max(), source)
     fit = TapFit(ample_period(delay.max()), band, delay.max())
     return without_empty_end(fit(np.exp(-2j * np.pi * np.outer(delay, fit.frequencies)))[0])
+
+
+def needed_lead_in(power: np.ndarray) -> np.ndarray:
+    """For the powers (..., tap) of fitted taps: LEAD, or 0 where the lead-in carries nothing."""
+    return np.where(power[..., :LEAD].sum(axis=-1) > _EMPTY_LEAD_IN * power.sum(axis=-1), LEAD, 0)
+
+
+def lead_in_warning(
+    power: np.ndarray, lead_in: np.ndarray | int, fft_size: int, prefix: int
+) -> str | None:
+    """A warning if the lead-in pushes taps beyond a cyclic prefix of `prefix` samples.
+
+    A tap that is e samples late keeps (1 - e / N)^2 of its power as signal. The rest is ISI and
+    ICI. `power` is (..., tap), and `lead_in` (...) is the number of taps before the first path.
+    """
+    energy = power.sum(axis=-1)
+
+    def interference(early: np.ndarray | int) -> float:
+        late = np.arange(power.shape[-1]) - np.asarray(early)[..., None] - prefix
+        lost = (power * (1 - (1 - np.clip(late / fft_size, 0, 1)) ** 2)).sum(axis=-1)
+        return float(np.mean(lost[energy > 0] / energy[energy > 0]))
+
+    found, without = interference(0), interference(lead_in)
+    if found - without < _NOTICEABLE_ISI:
+        return None
+    return (
+        f"Fitted taps begin {LEAD} samples before the first path, and the cyclic prefix of FFT "
+        f"size {fft_size} ({prefix} samples) has no room for that. With `isi: true`, ISI and ICI "
+        f"then take {found:.2%} of the received power on average, against {without:.2%} without "
+        f"that lead-in, which limits the SINR to about {-10 * math.log10(found):.0f} dB. "
+        "Raise `cp_fraction` or the FFT sizes, or for paths leave out `exact_delays`."
+    )
 
 
 def check_length(span: float, source: object) -> None:
