@@ -14,6 +14,7 @@ from importlib.resources import files
 import numpy as np
 
 from mnnoma.errors import InputError
+from mnnoma.model.antenna_fading import correlation_factor, plane_waves
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.limits import MAX_TAPS
 from mnnoma.model.tap_fit import energy_in_band, path_pulses
@@ -33,10 +34,26 @@ class Profile:
         """The number of taps of a channel."""
         return int(self.tap.max()) + 1 if self.pulses is None else self.pulses.shape[1]
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """One channel (tap,): Gaussian paths, but a line of sight is random in its phase alone."""
-        gain = rng.standard_normal((self.tap.size, 2)).view(complex)[:, 0] / np.sqrt(2)
-        gain[self.line_of_sight] /= np.abs(gain[self.line_of_sight])
+    def draw(
+        self, rng: np.random.Generator, antennas: int = 1, correlation: float = 0.0
+    ) -> np.ndarray:
+        """One user's channel: (tap,) for one antenna, and (antenna, tap) for several.
+
+        Paths are Rayleigh, but a line of sight is random in its phase alone. The antennas take
+        their random numbers in turn, so an antenna's do not depend on how many follow it.
+        """
+        normal = rng.standard_normal((antennas, self.tap.size, 2))
+        gain = normal.view(complex)[..., 0] / np.sqrt(2)
+        direct = self.line_of_sight
+        gain[0, direct] /= np.abs(gain[0, direct])
+        if antennas == 1:
+            return self._taps(gain[0])
+        mixed = correlation_factor(antennas, correlation) @ gain
+        mixed[:, direct] = gain[0, direct] * plane_waves(antennas, correlation, gain[1, direct])
+        return np.array([self._taps(at_antenna) for at_antenna in mixed])
+
+    def _taps(self, gain: np.ndarray) -> np.ndarray:
+        """The taps (tap,) of paths with these gains (path,), each of unit mean power."""
         if self.pulses is not None:
             return (np.sqrt(self.power) * gain) @ self.pulses
         taps = np.zeros(self.length, complex)

@@ -1,4 +1,4 @@
-"""What is random in a trial: each user's channel, place, group, offset and channel estimate.
+"""What is random in a trial: each user's channel, position, group, frequency offset and CSI.
 
 Every (seed, trial, user) has its own stream for each purpose. So all schemes, points and cases see
 the same draws, and neither another trial nor another user changes them.
@@ -6,6 +6,7 @@ the same draws, and neither another trial nor another user changes them.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,25 @@ from mnnoma.model import tap_fit
 from mnnoma.model.cell import draw_amplitude
 from mnnoma.model.channel_settings import ChannelSettings, FileOptions
 from mnnoma.model.channels import profile
+from mnnoma.sweep.planning.inputs import DRAWN_FOR
 from mnnoma.sweep.planning.keys import hashed_settings
-from mnnoma.sweep.planning.plan import Draw
+from mnnoma.sweep.planning.plan import Draw, Plan
 
 _FADING, _PLACE, _GROUP, _OFFSET, _ANGLE, _ERROR = range(6)
 
 
-def draw_trials(draw: Draw, seed: int, trials: Sequence[int]) -> dict[str, np.ndarray]:
-    """The `group`, `fft_size` and `taps` of TrialInputs, each with a first axis of trials."""
+def draw_inputs(plan: Plan, draw: Draw, trials: Sequence[int]) -> dict[str, np.ndarray]:
+    """The fields of TrialInputs that the draw's points need, each with a first axis of trials."""
+    seed = plan.config["seed"]
+    arrays = _draw_channels(draw, seed, trials)
+    for key, name in DRAWN_FOR.items():
+        if any(key in plan.points[point].motion for point in draw.points):
+            arrays[name] = _draw_impairment(name, seed, trials, arrays["taps"].shape[1:])
+    return arrays
+
+
+def _draw_channels(draw: Draw, seed: int, trials: Sequence[int]) -> dict[str, np.ndarray]:
+    """The `group`, `fft_size` and `taps` of TrialInputs. Shorter channels are padded with zeros."""
     group = np.array([draw_groups(draw.lineup, seed=seed, trial=trial) for trial in trials])
     by_identity = {
         identity: draw_taps(
@@ -35,22 +47,33 @@ def draw_trials(draw: Draw, seed: int, trials: Sequence[int]) -> dict[str, np.nd
             users=draw.users,
             sample_rate_hz=draw.sample_rate_hz,
             bandwidth_hz=draw.bandwidth_hz,
+            antennas=draw.antennas,
         )
         for identity, channel in dict(zip(draw.identities, draw.channels, strict=True)).items()
     }
-    taps = np.zeros((*group.shape, max(own.shape[2] for own in by_identity.values())), complex)
+    taps = np.zeros(max(own.shape for own in by_identity.values()), complex)
     for place, identity in enumerate(draw.identities):
         own = by_identity[identity]
-        taps[group == place, : own.shape[2]] = own[group == place]
+        taps[group == place, ..., : own.shape[-1]] = own[group == place]
     return {"group": group, "fft_size": np.array(draw.fft_sizes)[group], "taps": taps}
 
 
-def draw_motion(name: str, seed: int, trials: Sequence[int], users: int, taps: int) -> np.ndarray:
-    """The `offset`, `angle` or `error` of TrialInputs, with a first axis of trials."""
+def _draw_impairment(
+    name: str, seed: int, trials: Sequence[int], shape: tuple[int, ...]
+) -> np.ndarray:
+    """The `offset`, `angle` or `error` of TrialInputs, for trials whose taps have this shape."""
+    users, length = shape[0], shape[-1]
+
+    def error(rng: np.random.Generator) -> np.ndarray:
+        # Each further antenna has its own stream, so that padding the taps moves no value.
+        streams = [rng, *rng.spawn(prod(shape[1:-1]) - 1)]
+        normal = np.array([stream.standard_normal(2 * length) for stream in streams])
+        return normal.view(complex).reshape(shape[1:]) / np.sqrt(2)
+
     purpose, draw = {
         "offset": (_OFFSET, lambda rng: rng.uniform(-1, 1)),
-        "angle": (_ANGLE, lambda rng: rng.uniform(0, 2 * np.pi, taps)),
-        "error": (_ERROR, lambda rng: rng.standard_normal(2 * taps).view(complex) / np.sqrt(2)),
+        "angle": (_ANGLE, lambda rng: rng.uniform(0, 2 * np.pi, length)),
+        "error": (_ERROR, error),
     }[name]
     return np.array([[draw(_stream(seed, t, u, purpose)) for u in range(users)] for t in trials])
 
@@ -63,15 +86,19 @@ def draw_taps(
     users: int,
     sample_rate_hz: float,
     bandwidth_hz: float | None = None,
+    antennas: int = 1,
 ) -> np.ndarray:
-    """Complex taps (trial, user, tap), with the cell's gains if there is a cell."""
+    """Complex taps (trial, user, tap), or (trial, user, antenna, tap) for several antennas.
+
+    They include a cell's path loss and shadowing, which are the same at all antennas.
+    """
     if channel.model == "file":
         taps = _file(channel, sample_rate_hz, bandwidth_hz).select(trials, users)
     else:
         paths = profile(channel, sample_rate_hz, bandwidth_hz)
-        taps = np.empty((len(trials), users, paths.length), complex)
-        for row, user in np.ndindex(len(trials), users):
-            taps[row, user] = paths.draw(_stream(seed, trials[row], user, _FADING))
+        streams = (_stream(seed, trial, user, _FADING) for trial in trials for user in range(users))
+        links = np.array([paths.draw(s, antennas, channel.antenna_correlation) for s in streams])
+        taps = links.reshape(len(trials), users, *links.shape[1:])
     if channel.cell_radius_m is not None:
         for row, user in np.ndindex(len(trials), users):
             taps[row, user] *= draw_amplitude(channel, _stream(seed, trials[row], user, _PLACE))
@@ -145,11 +172,12 @@ def check_channel(
 
 
 def energy_beyond_prefix(taps: np.ndarray, prefixes: np.ndarray) -> float:
-    """The mean share of a channel's energy that arrives later than its user's prefix covers.
+    """The mean share of a channel's energy that arrives later than its user's CP covers.
 
-    `taps` is (..., user, tap) and `prefixes` (..., user), in samples. Dead channels are left out.
+    `taps` is (trial, user, [antenna,] tap) and `prefixes` (trial, user), in samples. Channels
+    without energy are left out.
     """
-    energy = np.abs(taps) ** 2
+    energy = (np.abs(taps) ** 2).reshape(*taps.shape[:2], -1, taps.shape[-1]).sum(axis=2)
     late = np.arange(energy.shape[-1]) > np.asarray(prefixes)[..., None]
     beyond, total = np.broadcast_arrays((energy * late).sum(axis=-1), energy.sum(axis=-1))
     return float(np.mean(beyond[total > 0] / total[total > 0])) if total.any() else 0.0

@@ -26,6 +26,7 @@ from mnnoma.sweep.planning.points import PointSettings, band_warnings, sweep_poi
 from mnnoma.sweep.planning.source import source_digest
 from mnnoma.sweep.planning.spared import with_spared_points
 from mnnoma.sweep.planning.system import PER_SIZE
+from mnnoma.sweep.planning.trial_checks import check_first_trials
 
 
 def make_plan(config: Config, folder: Path) -> Plan:
@@ -49,6 +50,7 @@ def make_plan(config: Config, folder: Path) -> Plan:
         named = any(point.system.services for point in points)
         services = [[group.name for group in point.groups] for point in points if named]
         plan.sweeps[name] = Sweep(axes, keys, cases, services, list(dict.fromkeys(warnings)))
+    check_first_trials(plan)
     return replace(plan, methods=[with_spared_points(method, plan) for method in methods])
 
 

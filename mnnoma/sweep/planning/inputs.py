@@ -1,10 +1,11 @@
 """What is drawn for one trial, and the Scenario that it makes at a point.
 
-With f_D a user's Doppler, the schemes take tap l of its channel h to be
+With f_D a user's Doppler, the schemes' CSI for tap l of its channel h to one antenna is
 
     known[l] = h[l] exp(-j 2 pi f_D cos(angle[l]) csi_age) + sqrt(e |h|^2 / L) error[l]
 
-where e is the energy ratio `csi_error_db`, spread over the L taps up to the user's last.
+where e is the energy ratio `csi_error_db`, spread over the L taps up to the channel's last. A
+tap's angle is the same at all antennas, and their errors are independent.
 """
 
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ class TrialInputs:
     """One trial of a draw. No setting has scaled it yet, so all its points are paired."""
 
     taps: Complexes
-    """(user, tap)"""
+    """(user, tap), or (user, antenna, tap) with several antennas."""
     fft_size: Ints
     """(user,)"""
     group: Ints | None = None
@@ -38,7 +39,7 @@ class TrialInputs:
     angle: Floats | None = None
     """(user, tap): of arrival, in radians."""
     error: Complexes | None = None
-    """(user, tap): Gaussian, of unit power."""
+    """Of the shape of `taps`: Gaussian, of unit power."""
 
     @property
     def users(self) -> int:
@@ -75,11 +76,12 @@ class TrialInputs:
         if age_ms is not None:
             assert self.angle is not None
             turns = doppler_hz[:, None] * np.cos(self.angle) * age_ms / 1e3
-            known = known * np.exp(-2j * np.pi * turns)
+            rotation = np.exp(-2j * np.pi * turns)
+            known = known * (rotation if known.ndim == 2 else rotation[:, None])
         if error_db is not None:
             # Not over the padding, which depends on the other services' channels.
-            within = np.logical_or.accumulate(self.taps[:, ::-1] != 0, axis=1)[:, ::-1]
-            energy = 10 ** (error_db / 10) * (np.abs(self.taps) ** 2).sum(axis=1, keepdims=True)
-            length = np.maximum(within.sum(axis=1, keepdims=True), 1)
+            within = np.logical_or.accumulate(self.taps[..., ::-1] != 0, axis=-1)[..., ::-1]
+            energy = 10 ** (error_db / 10) * (np.abs(self.taps) ** 2).sum(axis=-1, keepdims=True)
+            length = np.maximum(within.sum(axis=-1, keepdims=True), 1)
             known = known + np.sqrt(energy / length) * within * self.error
         return known

@@ -48,6 +48,7 @@ class Draw:
     sample_rate_hz: float
     bandwidth_hz: float | None
     """The band in use, where it shapes the taps."""
+    antennas: int = 1
     points: list[str] = field(default_factory=list)
 
     @property
@@ -146,3 +147,14 @@ class Plan:
         """The key of each result in a trial of `draw`, by (point, method)."""
         points = self.draws[draw].points
         return [[result_key(point, method) for method in self.methods] for point in points]
+
+    def first_places(self, draw: str) -> NDArray[np.bool_]:
+        """A mask (point, method) of the first place of each key in `result_keys`.
+
+        Points share a result where they differ only in settings that its method does not read.
+        It is solved at its first place, and stands at all.
+        """
+        keys = np.array(self.result_keys(draw))
+        first = np.zeros(keys.shape, bool)
+        first.flat[np.unique(keys, return_index=True)[1]] = True
+        return first

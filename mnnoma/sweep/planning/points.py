@@ -94,6 +94,11 @@ def band_warnings(sweep: str, points: list[PointSettings]) -> list[str]:
     return []
 
 
+def place_text(sweep: str, labels: Mapping[str, Any]) -> str:
+    """How messages name the point of a sweep that has these values on its axes."""
+    return f"sweeps.{sweep}" + (f", at {_text(labels)}" if labels else "")
+
+
 def _point(sweep: str, base: Sections, labels: dict[str, Any], cases: Any) -> PointSettings:
     section = f"sweeps.{sweep}" + (f".case.{labels[CASE]}" if cases else "")
     case = cases[labels[CASE]] if cases else {}
@@ -102,7 +107,7 @@ def _point(sweep: str, base: Sections, labels: dict[str, Any], cases: Any) -> Po
     values = _laid_over(in_case, on_axes, section)
     system = SystemSettings.checked(values["system"], section)
     channel = ChannelSettings.checked(values["channel"], section)
-    where = f"sweeps.{sweep}" + (f", at {_text(labels)}" if labels else "")
+    where = place_text(sweep, labels)
     written_for = in_case if "used_subcarriers" in case else base
     used = _same_band(system, written_for["system"], where)
     point = PointSettings(where, labels, system, channel, used)

@@ -1,10 +1,11 @@
-"""The `channels` job: draw the trials of a plan once, and keep them in Zarr.
+"""The `channels` job: draw and check the trials of a plan once, and keep them in Zarr.
 
-Each draw is a group with one array for each field of TrialInputs that its points need.
+Each draw is a group with one array for each field of TrialInputs that its points need. An array of
+taps is sharded: a file holds many trials, and a job reads from it only the batches that it solves.
 """
 
 import logging
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,83 +13,89 @@ import numpy as np
 import zarr
 
 from mnnoma.errors import InputError
-from mnnoma.model.arrays import Ints
+from mnnoma.model.arrays import Ints, Mask
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.grid import prefix_lengths
-from mnnoma.sweep.planning.draws import (
-    channel_identity,
-    draw_motion,
-    draw_trials,
-    energy_beyond_prefix,
-)
-from mnnoma.sweep.planning.inputs import DRAWN_FOR, TrialInputs
+from mnnoma.sweep.planning.draws import channel_identity, draw_inputs, energy_beyond_prefix
+from mnnoma.sweep.planning.inputs import TrialInputs
 from mnnoma.sweep.planning.keys import digest
 from mnnoma.sweep.planning.plan import Draw, Plan
+from mnnoma.sweep.planning.trial_checks import check_trials
 from mnnoma.sweep.store.batches import BATCH_TRIALS
 
-CHUNK_BYTES = 8_000_000
+FILE_BYTES = 8_000_000  # of taps: few files for a shared file system, and little memory to draw one
 _ALWAYS = ("taps", "fft_size")
-# Fill values are impossible ones, so that a lost chunk cannot pass for a dead channel.
+# Fill values are impossible ones, so that a lost chunk cannot pass for a channel of zeros.
 _FILL = {"fft_size": 0, "group": -1}
+_DIMENSIONS = {
+    2: ("trial", "sender"),
+    3: ("trial", "sender", "tap"),
+    4: ("trial", "sender", "antenna", "tap"),
+}
 
 log = logging.getLogger(__name__)
 
 
 def write_channels(plan: Plan, store: Path) -> None:
-    """Write `<draw>/taps` (trial, sender, tap) and the other arrays of each draw."""
+    """Write the arrays of each draw. Raises InputError for a trial that no scheme would accept."""
     root = zarr.open_group(store, mode="w", zarr_format=3)
     beyond = max(_write_draw(plan, draw, root.create_group(k)) for k, draw in plan.draws.items())
     if beyond > 0:
         log.info(
-            f"With isi: false, up to {100 * beyond:.3g}% of the mean channel energy lies beyond "
-            "the cyclic prefix and causes no interference here; isi: true counts it."
+            f"With isi: false, up to {100 * beyond:.3g}% of the mean channel energy arrives after "
+            "the cyclic prefix (CP), and its ISI and ICI are left out; isi: true counts them."
         )
 
 
 def _write_draw(plan: Plan, draw: Draw, group: zarr.Group) -> float:
-    """Returns the largest mean share of energy beyond the prefix among its points without ISI."""
-    points = [plan.points[key] for key in draw.points]
-    motion = [name for key, name in DRAWN_FOR.items() if any(key in p.motion for p in points)]
-
-    def drawn(trials: range) -> dict[str, np.ndarray]:
-        arrays = draw_trials(draw, plan.config["seed"], trials)
-        shape = arrays["taps"].shape[1:]
-        return arrays | {n: draw_motion(n, plan.config["seed"], trials, *shape) for n in motion}
-
-    first = drawn(range(1))
-    batches = max(1, CHUNK_BYTES // first["taps"].nbytes // BATCH_TRIALS)
-    chunk = min(plan.trials, batches * BATCH_TRIALS)
-    stored = {
-        name: group.create_array(
+    """Returns the largest mean share of energy beyond the CP among its points without ISI."""
+    first = draw_inputs(plan, draw, range(1))
+    per_read, per_file = _trials_per_read_and_file(plan.trials, first["taps"].nbytes)
+    stored = {}
+    for name, array in first.items():
+        shape, has_taps = array.shape[1:], array.ndim > 2
+        stored[name] = group.create_array(
             name,
-            shape=(plan.trials, *array.shape[1:]),
-            chunks=(chunk, *array.shape[1:]),
+            shape=(plan.trials, *shape),
+            chunks=(per_read if has_taps else per_file, *shape),
+            shards=(per_file, *shape) if has_taps and per_read < per_file else None,
             dtype=array.dtype,
             fill_value=_FILL.get(name, np.nan),
-            dimension_names=("trial", "sender", "tap")[: array.ndim],
+            dimension_names=_DIMENSIONS[array.ndim],
         )
-        for name, array in first.items()
-    }
-    beyond = {point.link["cp_fraction"]: 0.0 for point in points if not point.link["isi"]}
-    for start in range(0, plan.trials, chunk):
-        trials = range(start, min(start + chunk, plan.trials))
-        arrays = drawn(trials)
+    links = [plan.points[key].link for key in draw.points]
+    beyond = {link["cp_fraction"]: 0.0 for link in links if not link["isi"]}
+    for start in range(0, plan.trials, per_file):
+        trials = range(start, min(start + per_file, plan.trials))
+        arrays = draw_inputs(plan, draw, trials)
+        check_trials(plan, draw, trials, arrays)
         for name, array in arrays.items():
             stored[name][start : trials.stop] = array
         taps, sizes = arrays["taps"], arrays["fft_size"]
         for fraction in beyond:
             prefixes = prefix_lengths(sizes.ravel(), fraction).reshape(sizes.shape)
             beyond[fraction] += energy_beyond_prefix(taps, prefixes) * len(trials) / plan.trials
-    for settings, identity in zip(draw.channels, draw.identities, strict=True):
-        channel = ChannelSettings.checked(settings)
-        if digest(channel_identity(channel, draw.sample_rate_hz, draw.bandwidth_hz)) != identity:
-            raise InputError(f"channel.path: {channel.path} changed during the run; run again")
+    _refuse_changed_files(draw)
     group.attrs["arrays"] = list(stored)
     return max(beyond.values(), default=0.0)
 
 
+def _trials_per_read_and_file(trials: int, trial_bytes: int) -> tuple[int, int]:
+    """A read takes one batch, or one trial if a batch outgrows a file. A file is whole reads."""
+    per_read = min(trials, BATCH_TRIALS) if BATCH_TRIALS * trial_bytes <= FILE_BYTES else 1
+    reads = min(FILE_BYTES // (per_read * trial_bytes), -(-trials // per_read))
+    return per_read, max(1, reads) * per_read
+
+
+def _refuse_changed_files(draw: Draw) -> None:
+    for settings, identity in zip(draw.channels, draw.identities, strict=True):
+        channel = ChannelSettings.checked(settings)
+        if digest(channel_identity(channel, draw.sample_rate_hz, draw.bandwidth_hz)) != identity:
+            raise InputError(f"channel.path: {channel.path} changed during the run; run again")
+
+
 class ChannelReader:
-    """Reads one draw's trials from its group, keeping the latest chunk in memory."""
+    """Reads one draw's trials from its group, keeping each array's latest chunk in memory."""
 
     def __init__(self, group: Path) -> None:
         self._group = group
@@ -98,28 +105,44 @@ class ChannelReader:
             self._arrays = {name: zarr.open_array(group / name, mode="r") for name in names}
         except (OSError, ValueError):
             raise self._lost() from None
-        self._chunk = lru_cache(maxsize=1)(self._read_chunk)
+        self._latest: dict[str, tuple[int, np.ndarray]] = {}
 
     def inputs(self, trial: int) -> TrialInputs:
-        chunk, row = divmod(trial, self._arrays["taps"].chunks[0])
-        return TrialInputs(**{name: rows[row].copy() for name, rows in self._chunk(chunk).items()})
+        return TrialInputs(**{name: self._row(name, trial) for name in self._arrays})
+
+    def groups_in(self, trials: slice) -> Ints:
+        """Every user's group, as (trial, user)."""
+        return self._read("group", trials)
+
+    def have_taps_in(self, trials: slice) -> Mask:
+        """Whether a user's channel is other than zero, as (trial, user)."""
+        taps = self._arrays["taps"]
+        start, stop, _ = trials.indices(taps.shape[0])
+        step = (taps.shards or taps.chunks)[0]
+        pieces = (slice(first, min(first + step, stop)) for first in range(start, stop, step))
+        within_user = tuple(range(2, taps.ndim))
+        return np.concatenate([self._read("taps", piece).any(axis=within_user) for piece in pieces])
 
     @cached_property
     def groups(self) -> Ints:
-        """Every user's group, as (trial, user)."""
-        return self._whole("group", self._arrays["group"][:])
+        return self.groups_in(slice(None))
 
     @cached_property
-    def have_taps(self) -> np.ndarray:
-        """Whether a user's channel is other than zero, as (trial, user)."""
-        chunks = range(self._arrays["taps"].cdata_shape[0])
-        return np.concatenate([self._chunk(chunk)["taps"].any(axis=-1) for chunk in chunks])
+    def have_taps(self) -> Mask:
+        return self.have_taps_in(slice(None))
 
-    def _read_chunk(self, chunk: int) -> dict[str, np.ndarray]:
-        return {name: self._whole(name, a.blocks[chunk]) for name, a in self._arrays.items()}
+    def _row(self, name: str, trial: int) -> np.ndarray:
+        length = self._arrays[name].chunks[0]
+        first = trial - trial % length
+        if name not in self._latest or self._latest[name][0] != first:
+            self._latest[name] = first, self._read(name, slice(first, first + length))
+        return self._latest[name][1][trial - first].copy()
 
-    def _whole(self, name: str, read: object) -> np.ndarray:
-        values = np.asarray(read)
+    def _read(self, name: str, trials: slice) -> np.ndarray:
+        try:
+            values = np.asarray(self._arrays[name][trials])
+        except (ValueError, RuntimeError):  # a cut file fails its checksum or its decompression
+            raise self._lost() from None
         if (values == _FILL[name] if name in _FILL else np.isnan(values)).any():
             raise self._lost()
         return values
