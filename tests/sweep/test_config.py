@@ -206,7 +206,7 @@ MISTAKES = [
     ("output: caf\xe9".encode("cp1252"), r"line 1 has a character that is not UTF-8"),
     ("trials: " + "[" * 5000 + "]" * 5000, r"nested more than 20 deep"),
     ("trials: " + "{a: " * 5000, r"nested more than 20 deep"),
-    ("trials: &a [*a]", r"aliases nest more than 20 deep"),
+    ("trials: &a [*a]", r"aliases are nested more than 20 deep"),
     (
         "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)),
         r"more than 200,000 values",
@@ -218,6 +218,12 @@ MISTAKES = [
     ("output: 'a{b}'", r"output: expected a folder without"),
     ("system:\n\tusers: 3", r"line 2: not valid YAML"),
     ("- trials", r"expected lines such as"),
+    (
+        "sweeps: {a: {snr_db: 0:0.1:99.9, case: {x: {services: {"
+        + ", ".join(f"s{n}: {{spacing_khz: 15}}" for n in range(33))
+        + "}}}}}",
+        r"1,000 points with up to 33 services, .* limited to 32,000",
+    ),
     ("trials: 1000000", r"702,000,000 rates .* limit is 100,000,000"),
     (
         "sweeps: {a: {snr_db: &v "

@@ -1,17 +1,20 @@
 """What a config is refused for, or warned of, that only its points can show."""
 
+from collections.abc import Mapping
 from math import prod
 
 from mnnoma.errors import InputError
 from mnnoma.model.band import check_band
 from mnnoma.model.channel_settings import refuse_unused
 from mnnoma.model.limits import check_motion, check_size
-from mnnoma.sweep.planning.axes import MAX_POINTS
+from mnnoma.sweep.planning.axes import CASE, MAX_POINTS
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.points import PointSettings
 from mnnoma.sweep.planning.system import Group, SystemSettings
 
 MAX_RATES = 100_000_000
+# Planning holds up to 4 kB for each service at each point, and `status` runs on login nodes.
+MAX_SERVICE_POINTS = 32_000
 
 
 def check_point_count(config: Config) -> None:
@@ -20,6 +23,14 @@ def check_point_count(config: Config) -> None:
         raise InputError(
             f"sweeps: found {count:,} points, and the limit is {MAX_POINTS:,}; "
             "list fewer values, or split the grid over several configs"
+        )
+    cases = [case for axes in config.sweeps.values() for case in axes.get(CASE, {}).values()]
+    listed = [config.system.services, *(case.get("services") for case in cases)]
+    services = max((len(named) for named in listed if isinstance(named, Mapping)), default=0)
+    if count * services > MAX_SERVICE_POINTS:
+        raise InputError(
+            f"sweeps: found {count:,} points with up to {services:,} services, and their product "
+            f"is limited to {MAX_SERVICE_POINTS:,}; split the grid over several configs"
         )
 
 

@@ -156,8 +156,9 @@ class SystemSettings(LinkSettings):
         """One group a service, or an FFT size, in the config's order."""
         groups = []
         services = list((self.services or {}).items())
-        for place, size in enumerate(self.sizes):
-            spacing_khz = self.narrowest_spacing_khz * (max(self.sizes) // size)
+        sizes, narrowest_khz = self.sizes, self.narrowest_spacing_khz
+        for place, size in enumerate(sizes):
+            spacing_khz = narrowest_khz * (max(sizes) // size)
             own = {key: getattr(self, key) for key in (*PER_SIZE, "speed_kmh", "max_offset_hz")}
             own = {key: v[place] if isinstance(v, tuple) else v for key, v in own.items()}
             if services:

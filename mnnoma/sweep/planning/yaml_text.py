@@ -1,6 +1,11 @@
-"""YAML as people write it: in a file, or as the value of a `--config` setting."""
+"""YAML as people write it: in a file, or as the value of a `--config` setting.
+
+PyYAML does the parsing. Left to itself it would silently keep the last of two equal keys, read the
+range 1:5:30 as the number 3930, and read `output: 007` as the folder 7.
+"""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -11,41 +16,12 @@ from mnnoma.sweep.planning.config import TEXT_KEYS
 _TEXT, _NULL = "tag:yaml.org,2002:str", "tag:yaml.org,2002:null"
 _MAX_DEPTH = 20
 _MAX_VALUES = 200_000
+_TOO_DEEP = f"its brackets, indents or aliases are nested more than {_MAX_DEPTH} deep"
 UNDECODED = "\ufffd"
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML in which keys are text and appear once, and numbers are what they look like."""
-
-    _depth = 0
-
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        self._depth += 1
-        if self._depth > _MAX_DEPTH:
-            raise InputError(f"brackets or indents are nested more than {_MAX_DEPTH} deep")
-        node = super().compose_node(parent, index)
-        self._depth -= 1
-        if isinstance(node, yaml.ScalarNode) and UNDECODED in node.value:
-            raise InputError(
-                f"line {node.start_mark.line + 1} has a character that is not UTF-8 outside a "
-                "comment; save the file as UTF-8"
-            )
-        return node
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        lines: dict[str, int] = {}
-        for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.value == "<<":
-                continue
-            key.tag = _TEXT
-            _keep_spelling(key.value, value)
-            line = key.start_mark.line + 1
-            if key.value in lines:
-                raise InputError(
-                    f"duplicate key {key.value!r} on lines {lines[key.value]} and {line}; keep one"
-                )
-            lines[key.value] = line
-        return super().construct_mapping(node, deep)
+    """YAML in which numbers are what they look like."""
 
 
 # YAML 1.1 reads 1e3 as text, 010 as eight, 0:5:30 in base 60 and 2025-01-31 as a date.
@@ -71,7 +47,8 @@ def parse_yaml(text: str, origin: str, key: str = "") -> Any:
         loader = _Loader(text)
         if (node := loader.get_single_node()) is None:
             return None
-        _check_aliases(node)
+        for part in _nodes(node):
+            _prepare(part)
         _keep_spelling(key, node)
         return loader.construct_document(node)
     except yaml.MarkedYAMLError as error:
@@ -80,10 +57,50 @@ def parse_yaml(text: str, origin: str, key: str = "") -> Any:
             f"{origin}{line}: not valid YAML ({error.problem}); "
             "indent with spaces, and close every bracket and quote"
         ) from None
+    except RecursionError:
+        raise InputError(f"{origin}: {_TOO_DEEP}") from None
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:  # as `!!int x`
         raise InputError(f"{origin}: not valid YAML ({str(error).splitlines()[0]})") from None
+
+
+def _nodes(root: yaml.Node) -> Iterator[yaml.Node]:
+    """Every node. Aliases can make a short file endless, so depth and count are limited."""
+    waiting = [(root, 1)]
+    for _ in range(_MAX_VALUES):
+        if not waiting:
+            return
+        node, depth = waiting.pop()
+        if depth > _MAX_DEPTH:
+            raise InputError(_TOO_DEEP)
+        yield node
+        if isinstance(node, yaml.MappingNode):
+            waiting += [(part, depth + 1) for pair in node.value for part in pair]
+        elif isinstance(node, yaml.SequenceNode):
+            waiting += [(item, depth + 1) for item in node.value]
+    raise InputError(f"it holds more than {_MAX_VALUES:,} values")
+
+
+def _prepare(node: yaml.Node) -> None:
+    """Refuse undecoded text and repeated keys, and mark the keys and names as text."""
+    if isinstance(node, yaml.ScalarNode) and UNDECODED in node.value:
+        raise InputError(
+            f"line {node.start_mark.line + 1} has a character that is not UTF-8 outside a "
+            "comment; save the file as UTF-8"
+        )
+    lines: dict[str, int] = {}
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if not isinstance(key, yaml.ScalarNode) or key.value == "<<":
+            continue
+        key.tag = _TEXT
+        _keep_spelling(key.value, value)
+        line = key.start_mark.line + 1
+        if key.value in lines:
+            raise InputError(
+                f"duplicate key {key.value!r} on lines {lines[key.value]} and {line}; keep one"
+            )
+        lines[key.value] = line
 
 
 def _keep_spelling(key: str, value: yaml.Node) -> None:
@@ -92,19 +109,3 @@ def _keep_spelling(key: str, value: yaml.Node) -> None:
         for node in value.value if isinstance(value, yaml.SequenceNode) else [value]:
             if isinstance(node, yaml.ScalarNode) and node.tag != _NULL:
                 node.tag = _TEXT
-
-
-def _check_aliases(root: yaml.Node) -> None:
-    """Aliases can make a short file endless, or deeper than its brackets."""
-    waiting = [(root, 1)]
-    for _ in range(_MAX_VALUES):
-        if not waiting:
-            return
-        node, depth = waiting.pop()
-        if depth > _MAX_DEPTH:
-            raise InputError(f"its aliases nest more than {_MAX_DEPTH} deep")
-        if isinstance(node, yaml.MappingNode):
-            waiting += [(part, depth + 1) for pair in node.value for part in pair]
-        elif isinstance(node, yaml.SequenceNode):
-            waiting += [(item, depth + 1) for item in node.value]
-    raise InputError(f"it holds more than {_MAX_VALUES:,} values")
