@@ -14,10 +14,10 @@ from importlib.resources import files
 import numpy as np
 
 from mnnoma.errors import InputError
+from mnnoma.model import tap_fit
 from mnnoma.model.antenna_fading import correlation_factor, plane_waves
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.limits import MAX_TAPS
-from mnnoma.model.tap_fit import energy_in_band, path_pulses
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,19 @@ class Profile:
     power: np.ndarray  # sums to 1
     line_of_sight: np.ndarray
     pulses: np.ndarray | None = None  # with exact delays: the taps (path, tap) of a gain of 1
+    lead_in: int = 0  # how many of those taps come before the first path
 
     @property
     def length(self) -> int:
         """The number of taps of a channel."""
         return int(self.tap.max()) + 1 if self.pulses is None else self.pulses.shape[1]
+
+    def lead_in_warning(self, fft_size: int, prefix: int) -> str | None:
+        """A warning if the lead-in causes ISI under a CP of `prefix` samples."""
+        if self.pulses is None:
+            return None
+        tap_power = self.power @ np.abs(self.pulses) ** 2
+        return tap_fit.lead_in_warning(tap_power, self.lead_in, fft_size, prefix)
 
     def draw(
         self, rng: np.random.Generator, antennas: int = 1, correlation: float = 0.0
@@ -80,12 +88,14 @@ def profile(
     power = 10 ** ((power_db - power_db.max()) / 10)
     tap = nearest_taps(delay_ns * 1e-9, sample_rate_hz, f"channel.{key}")
     power /= power.sum()
-    pulses = None
-    if channel.is_fitted(sample_rate_hz):
-        band = (bandwidth_hz or sample_rate_hz) / sample_rate_hz
-        pulses = path_pulses(delay_ns * 1e-9 * sample_rate_hz, band, f"channel.{key}")
-        pulses /= np.sqrt(power @ energy_in_band(pulses, band))  # the band's edges lose some
-    return Profile(tap, power, line_of_sight > 0, pulses)
+    if not channel.is_fitted(sample_rate_hz):
+        return Profile(tap, power, line_of_sight > 0)
+    band = (bandwidth_hz or sample_rate_hz) / sample_rate_hz
+    pulses = tap_fit.path_pulses(delay_ns * 1e-9 * sample_rate_hz, band, f"channel.{key}")
+    lead_in = int(tap_fit.needed_lead_in(power @ np.abs(pulses) ** 2))
+    pulses = pulses[:, tap_fit.LEAD - lead_in :]
+    pulses /= np.sqrt(power @ tap_fit.energy_in_band(pulses, band))  # the band's edges lose some
+    return Profile(tap, power, line_of_sight > 0, pulses, lead_in)
 
 
 def nearest_taps(delay_s: np.ndarray, sample_rate_hz: float, source: str) -> np.ndarray:

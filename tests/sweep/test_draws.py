@@ -20,6 +20,7 @@ from mnnoma.sweep.planning.draws import (
     energy_beyond_prefix,
     line_up,
 )
+from tests.sweep.in_process import plan_run
 
 SIZES = [512, 256, 128]
 
@@ -133,3 +134,26 @@ def test_energy_beyond_prefix():
     assert energy_beyond_prefix(taps, np.array([[1, 2, 0]])) == pytest.approx((0.5 + 0) / 2)
     assert energy_beyond_prefix(taps, np.array([3, 1, 0])) == pytest.approx((0 + 16 / 25) / 2)
     assert energy_beyond_prefix(0 * taps, np.array([0, 0, 0])) == 0
+
+
+def test_paths_on_the_sample_grid_need_no_lead_in_and_do_not_reuse_work_that_had_one():
+    keys = {"model": "custom", "delays_ns": [0, 2e9 / 7.68e6], "powers_db": [0, -3]}
+    fitted = draw([0], 2, **keys, exact_delays=True)
+    np.testing.assert_allclose(fitted[..., :3], draw([0], 2, **keys), atol=1e-6)
+    assert "reading" in channel_identity(ChannelSettings(**keys, exact_delays=True), 7.68e6)
+    assert "reading" not in channel_identity(ChannelSettings(exact_delays=True), 7.68e6)
+
+
+@pytest.mark.parametrize(
+    ("case", "count"),
+    [({}, 1), ({"isi": False}, 0), ({"exact_delays": False}, 0), ({"cp_fraction": 0.5}, 0)],
+)
+def test_a_lead_in_beyond_the_cp_is_warned_of_once(tmp_path, case, count):
+    config = {
+        "system": {"users": 2, "fft_sizes": [32], "isi": True},
+        "channel": {"model": "EPA"},
+        "sweeps": {"a": {"snr_db": [0, 10], "case": {"x": {"exact_delays": True} | case}}},
+    }
+    warnings = plan_run(tmp_path, **config).plan.warnings
+    assert len(warnings) == count
+    assert all("FFT size 32 (2 samples)" in text for text in warnings)

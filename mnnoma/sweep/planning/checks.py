@@ -1,14 +1,17 @@
 """What a config is refused for, or warned of, that only its points can show."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from math import prod
 
 from mnnoma.errors import InputError
 from mnnoma.model.band import check_band
 from mnnoma.model.channel_settings import refuse_unused
+from mnnoma.model.grid import prefix_lengths
 from mnnoma.model.limits import check_motion, check_size
 from mnnoma.sweep.planning.axes import CASE, MAX_POINTS
 from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.draws import lead_in_warning
+from mnnoma.sweep.planning.plan import Draw
 from mnnoma.sweep.planning.points import PointSettings
 from mnnoma.sweep.planning.system import Group, SystemSettings
 
@@ -80,6 +83,21 @@ def lineup_warnings(point: PointSettings, lineup: list[int]) -> list[str]:
         for place, group in enumerate(point.groups)
         if point.system.services and group.share and place not in lineup
     ]
+
+
+def lead_in_warnings(
+    point: PointSettings, draw: Draw, known: Container[tuple[int, int]]
+) -> dict[tuple[int, int], str]:
+    """By FFT size and CP, unless `known`: a warning where fitting the taps causes ISI."""
+    warnings = {}
+    places = sorted(set(draw.lineup)) if point.system.isi else []
+    sizes = [draw.fft_sizes[place] for place in places]
+    for turn, (place, size) in enumerate(zip(places, sizes, strict=True)):
+        if point.groups[place].channel.is_fitted(draw.sample_rate_hz):
+            numerology = size, int(prefix_lengths(sizes, point.system.cp_fraction)[turn])
+            if numerology not in known and (text := lead_in_warning(draw, place, *numerology)):
+                warnings[numerology] = f"{point.where}: {text}"
+    return warnings
 
 
 def check_point(point: PointSettings, lineup: list[int]) -> None:

@@ -143,7 +143,18 @@ def channel_identity(
         identity["content"] = content_digest(Path(identity.pop("path")))
     if channel.is_fitted(sample_rate_hz):
         identity |= {"fit": tap_fit.REVISION, "bandwidth_hz": bandwidth_hz}
+        if channel.model != "file" and not profile(channel, sample_rate_hz, bandwidth_hz).lead_in:
+            identity["reading"] = 2  # finished work without this mark has an empty lead-in
     return identity
+
+
+def lead_in_warning(draw: Draw, group: int, fft_size: int, prefix: int) -> str | None:
+    """A warning if a group's fitted taps cause more ISI than its paths do, under this CP."""
+    channel = ChannelSettings.checked(draw.channels[group])
+    if channel.model == "file":
+        return None
+    source = profile(channel, draw.sample_rate_hz, draw.bandwidth_hz)
+    return source.lead_in_warning(fft_size, prefix)
 
 
 def check_channel(

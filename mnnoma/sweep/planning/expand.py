@@ -13,6 +13,7 @@ from mnnoma.sweep.planning.checks import (
     check_cube_size,
     check_point,
     check_point_count,
+    lead_in_warnings,
     lineup_warnings,
     refuse_idle_settings,
     rest_warnings,
@@ -42,10 +43,13 @@ def make_plan(config: Config, folder: Path) -> Plan:
     checks = _ChannelChecks(folder, config.trials)
     for name, (axes, points) in grids.items():
         keys, warnings = [], band_warnings(name, points) + rest_warnings(points, all_points)
+        lead_ins: dict[tuple[int, int], str] = {}
         for point in points:
             draw, found = _add_draw(plan, point, checks)
             keys.append(_add_point(plan, point, draw))
             warnings += found
+            lead_ins |= lead_in_warnings(point, plan.draws[draw], known=lead_ins)
+        warnings += lead_ins.values()
         cases = to_jsonable_python(config.sweeps[name].get(CASE, {}))
         named = any(point.system.services for point in points)
         services = [[group.name for group in point.groups] for point in points if named]
