@@ -1,20 +1,11 @@
-"""Numba decorators, with a cache that is safe for many workers and for a read-only install.
+"""Numba's decorators, with the options and the cache that every kernel shares."""
 
-Numba checks a cached function against its own file only, and names cache entries by a counter that
-processes can race for. So the folder is named after all kernel sources and the processor, and each
-cached kernel has one signature: whoever wins a race writes the same thing.
-"""
-
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
+
+from mnnoma.model.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,45 +16,15 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "nogil": True,
+    "no_cfunc_wrapper": True,  # nothing calls a kernel from C, and that wrapper slows compiling
 }
-_PACKAGE = Path(__file__).parents[1]
-
-
-@cache
-def cache_folder() -> Path | None:
-    """The first writable of NUMBA_CACHE_DIR, the package and the user's cache, if there is one."""
-    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
-    digest.update(binding.get_host_cpu_features().flatten().encode())
-    for source in [
-        Path(__file__),
-        *sorted([*_PACKAGE.glob("**/*_kernels.py"), *_PACKAGE.glob("**/kernels/*.py")]),
-    ]:
-        digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    homes: tuple[str | Path | None, ...] = (
-        os.environ.get("NUMBA_CACHE_DIR"),
-        _PACKAGE / "__pycache__",
-        Path(user_cache, "mnnoma"),
-    )
-    for home in filter(None, homes):
-        folder = Path(home, f"kernels-{digest.hexdigest()[:16]}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, always with the same argument types."""
-    folder, users_folder = cache_folder(), numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    """Compile a function that Python calls, on first use, and keep it on disk."""
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled._cache = KernelCache(compiled)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
