@@ -1,5 +1,7 @@
 """What must hold of every scheme's result, stated from the definitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,17 @@ def check_parts(scenario, result):
     assert (np.diff(ends) >= 0).all()
 
 
+def check_turns(scenario, result):
+    """One share a numerology, at most all of the time, and bandwidth parts within each turn."""
+    shares = dict(zip(scenario.fft_sizes, result.airtime, strict=True))
+    assert result.airtime.tolist() == [shares[size] for size in scenario.fft_sizes]
+    assert 0 <= min(shares.values()) <= sum(shares.values()) <= 1 + 1e-9
+    for size, share in shares.items():
+        counted = share if scenario.settings.tdm_power == "average" else 1
+        power = [p * counted * (len(p) == size) for p in result.power]
+        check_parts(scenario, replace(result, power=power))
+
+
 def standing(scenario, rate):
     """The floor first, then the users served where all count, then the objective."""
     met, settings = (rate >= scenario.floor - 1e-4).all(), scenario.settings
@@ -66,7 +79,7 @@ def assert_no_worse(scenario, rate, rival):
 
 def rates_of(scenario, result):
     receiver = scenario if result.sic else scenario.replace(sic_residual=1)
-    return mnnoma.rates(receiver, result.power, result.decode_order)
+    return mnnoma.rates(receiver, result.power, result.decode_order, airtime=result.airtime)
 
 
 def check_every_scheme(scenario):
@@ -74,9 +87,13 @@ def check_every_scheme(scenario):
     results = {scheme: mnnoma.allocate(scenario, scheme) for scheme in SCHEME_NAMES}
     rates = {scheme: rates_of(scenario, result) for scheme, result in results.items()}
     for scheme, result in results.items():
-        check_band_and_load(
-            scenario, result.power, settings.users_per_subcarrier, settings.load_rule
-        )
+        if scheme == "tdm":
+            check_turns(scenario, result)
+        else:
+            assert (result.airtime == 1).all()
+            check_band_and_load(
+                scenario, result.power, settings.users_per_subcarrier, settings.load_rule
+            )
         rate, optimises = rates[scheme], scheme in OPTIMISING
         assert np.isfinite(rate).all()
         assert (result.status == "floor_met") == (rate >= scenario.floor - 1e-4).all()

@@ -98,6 +98,7 @@ def scenarios(draw):
         "block_size": [1, 1, 2, 3],
         "snr_gap_db": [0, 3],
         "max_bits": [None, None, 1, 4],
+        "tdm_power": ["peak", "average"],
     }
     settings = {key: draw(st.sampled_from(values)) for key, values in choices.items()}
     if settings["isi"]:

@@ -17,6 +17,7 @@ from mnnoma.allocation.schemes.joint import joint
 from mnnoma.allocation.schemes.oma import oma
 from mnnoma.allocation.schemes.own import OwnScheme, run_own_scheme, unit_power
 from mnnoma.allocation.schemes.stage1 import iwf_greedy, stage1
+from mnnoma.allocation.schemes.tdm import tdm
 from mnnoma.allocation.schemes.two_stage import two_stage
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats
@@ -32,6 +33,7 @@ SCHEMES: dict[str, Callable[[Link, SolverType], Allocation]] = {
     "joint": joint,
     "joint_fair": lambda link, solver: joint(link.with_alpha(1.0), solver),
     "bwp": bwp,
+    "tdm": tdm,
 }
 
 
@@ -40,8 +42,8 @@ def allocate(scenario: Scenario, scheme: str | OwnScheme, solver: Solver = "nati
 
     Args:
         scenario: The channels and settings. Schemes on one scenario share their common work.
-        scheme: "stage1", "two_stage", "iwf_greedy", "oma", "joint", "joint_fair", "bwp", or a
-            function that takes the scenario and returns `power` or `(power, decode_order)`.
+        scheme: "stage1", "two_stage", "iwf_greedy", "oma", "joint", "joint_fair", "bwp", "tdm", or
+            a function that takes the scenario and returns `power` or `(power, decode_order)`.
         solver: What solves Stage 2's convex subproblems: "native", or the far slower "cvxpy".
 
     Raises:
@@ -64,8 +66,9 @@ def optimise_power(
 ) -> list[Floats]:
     """Stage 2: better powers on the subcarriers where `power` is positive, starting from it.
 
-    It heeds `min_rate` and `on_infeasible`. Under "skip", a floor out of reach returns `power`.
-    The arguments are those of `rates`, and `power` must keep the budgets and the blocks.
+    It heeds `min_rate` and `on_infeasible`. Under "skip", it returns `power` if it finds no way to
+    meet the minimum rates. The arguments are those of `rates`, and `power` must keep the budgets
+    and the blocks.
     """
     link = link_of(scenario)
     allocation = control_power(link, unit_power(link, power), checked_order(scenario, decode_order))

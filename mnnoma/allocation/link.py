@@ -1,8 +1,8 @@
 """All that a solver knows of a scenario.
 
-A solver chooses one power a unit (see `units.py`), and asks the link what each subcarrier hears,
-what a unit's power does to the others, and for a unit's column of the coupling. Windows, Doppler,
-blocks and imperfect knowledge of the channels are behind these questions.
+A solver chooses one power a unit (see `units.py`). It asks the link for the interference on each
+subcarrier, for what a unit's power costs the others, and for a unit's column of the coupling.
+Windows, Doppler, resource blocks and imperfect CSI are behind these questions.
 """
 
 import threading
@@ -21,23 +21,27 @@ from mnnoma.allocation.kernels.columns import (
 )
 from mnnoma.allocation.units import Units
 from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.delivery import planned_gap_and_cap, rate_per_nat, receive, shannon_nats
 from mnnoma.model.limits import COLUMN_STORE_BYTES
-from mnnoma.model.rates import (
-    audibility,
-    checked_order,
-    gap_and_cap,
-    heard_on,
-    rate_per_nat,
-    user_rates,
+from mnnoma.model.rates import checked_order
+from mnnoma.model.reception import Reception, interference_on, uncancelled_share
+from mnnoma.model.scenario import (
+    DEAD_SNR,
+    Memory,
+    Scenario,
+    as_known,
+    band_memory_of,
+    band_of,
+    coupling_of,
+    memory_of,
 )
-from mnnoma.model.scenario import DEAD_SNR, Scenario, as_known, coupling_of
 
 Value = TypeVar("Value")
 
 
 def link_of(scenario: Scenario) -> "Link":
     """The scenario's link, which its schemes share. It holds the known taps alone."""
-    return scenario._of_settings.once("link", lambda: Link(as_known(scenario)))
+    return memory_of(scenario).once("link", lambda: Link(as_known(scenario)))
 
 
 class Link:
@@ -47,23 +51,27 @@ class Link:
         gain: The own gain (unit, subcarrier).
         usable: Whether a unit can carry anything.
         budgets: The most that the powers of each user's units may sum to.
+        floor: Each user's minimum rate.
         weights: In the fair rate: mean 1 over the users who can have a rate, and 0 for the others.
         alpha: Of the fair rate.
+        on_infeasible, shortfall_weight: What counts where the minimum rates are out of reach.
         rate_per_nat: What one nat on one subcarrier adds to each user's rate.
         gap, cap: A subcarrier carries min(ln(1 + SINR / gap), cap) nats.
         limit: U, the most users on a base subcarrier.
         order: The decoding order that the settings ask for.
+        moving: Whether any user causes Doppler-induced ICI.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.settings = scenario, scenario.settings
         self.users, self.noise, self.floor = scenario.users, scenario.noise, scenario.floor
-        coupling, band, rule = coupling_of(scenario), scenario._band, self.settings.load_rule
-        self.factors, grid = coupling.factors, coupling.grid
-        self.units = units = self.once_a_channel(rule, lambda: Units(grid, band, rule))
+        self._memory, self._band_memory = Memory(), band_memory_of(scenario)
+        coupling = coupling_of(scenario)
+        self.factors = coupling.factors
+        self.units = units = self.units_under(self.settings.load_rule)
         self.gain = coupling.gain[units.grid_pairs]
         self.layout = Layout(
-            grid.numerology,
+            coupling.grid.numerology,
             units.first_unit,
             units.first_spot * units.size,
             units.grid_pairs,
@@ -77,14 +85,22 @@ class Link:
         if alive.any():
             self.weights /= self.weights[alive].mean()
         self.alpha = self.settings.fairness_alpha
+        self.on_infeasible = self.settings.on_infeasible
+        self.shortfall_weight = self.settings.shortfall_weight
         self.rate_per_nat = rate_per_nat(scenario)
-        self.gap, self.cap = gap_and_cap(scenario)
+        self.gap, self.cap = planned_gap_and_cap(scenario)
         self.limit, self.order = self.settings.users_per_subcarrier, checked_order(scenario)
-        self.spreads = bool(scenario.doppler_hz.any())
+        self.moving = bool(scenario.doppler_hz.any())
 
-    def replace(self, **settings: Any) -> "Link":
-        """The link of the same channels under other settings."""
-        other = self.once(tuple(settings.items()), lambda: Link(self.scenario.replace(**settings)))
+    def replace(self, **attributes: Any) -> "Link":
+        """The same channels in another problem. It starts with nothing of what `once` keeps."""
+        other = copy(self)
+        vars(other).update(attributes, _memory=Memory())
+        return other
+
+    def variant(self, **attributes: Hashable) -> "Link":
+        """`replace`, for the few problems whose work several schemes share."""
+        other = self.once(tuple(attributes.items()), lambda: self.replace(**attributes))
         return other.with_alpha(self.alpha)
 
     def with_alpha(self, alpha: float) -> "Link":
@@ -95,36 +111,49 @@ class Link:
 
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Keep a value that several schemes need."""
-        return self.scenario._of_settings.once(key, compute)
+        return self._memory.once(key, compute)
 
     def once_a_channel(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Keep a value that depends on the coupling and the blocks alone."""
-        return self.scenario._of_channel.once((key, self.scenario._band), compute)
+        return self._band_memory.once(key, compute)
+
+    def units_under(self, load_rule: str) -> Units:
+        grid, band = coupling_of(self.scenario).grid, band_of(self.scenario)
+        return self.once_a_channel(load_rule, lambda: Units(grid, band, load_rule))
 
     @property
     def columns(self) -> ColumnStore:
         """The units' columns, one store a thread. What it holds changes speed, never a result."""
-        key = ("columns", threading.get_ident())
-        return self.once_a_channel(
-            key, lambda: empty_store(self.factors, self.layout, COLUMN_STORE_BYTES)
-        )
+        of_thread = self.once_a_channel("columns", threading.local)
+        if not hasattr(of_thread, "store"):
+            of_thread.store = empty_store(self.factors, self.layout, COLUMN_STORE_BYTES)
+        return of_thread.store
+
+    def uncancelled(self, order: Ints | None) -> Floats:
+        """The share (victim, source) of each user's power that SIC leaves. None means no SIC."""
+        return uncancelled_share(self.users, order, self.settings.sic_residual)
 
     def within_budgets(self, power: Floats) -> Floats:
         """The powers, scaled down for the users who spend too much."""
         return power / np.maximum(self.units.sum_by_user(power) / self.budgets, 1)[self.units.user]
 
-    def rates(self, power: Floats, order: Ints | None) -> Floats:
-        """Each user's exact rate. No order means no SIC."""
-        return user_rates(self.scenario, self.units.expand(power), audibility(self.scenario, order))
+    def receive(self, power: Floats, airtime: Floats | None = None) -> Reception:
+        return receive(self.scenario, self.units.expand(power), airtime)
+
+    def rates(self, power: Floats, order: Ints | None, airtime: Floats | None = None) -> Floats:
+        """Each user's Shannon rate, with the full coupling."""
+        sinr = self.receive(power, airtime).sinr(self.uncancelled(order))
+        per_nat = self.rate_per_nat * (1.0 if airtime is None else airtime)
+        return shannon_nats(self.units.grid, sinr, self.gap, self.cap) * per_nat
 
     def removal_loss(self, power: Floats, leaked: Floats, order: Ints, units: Ints) -> Floats:
         """The sum rate lost if one of `units` falls silent: its own, less the others' relief.
 
         `leaked` (layer, user, row) is what each user leaks at `power`.
         """
-        heard, signal = audibility(self.scenario, order), self.gain * power[:, None]
+        heard, signal = self.uncancelled(order), self.gain * power[:, None]
         user, row = self.units.pair_user, self.units.pair_row
-        disturbance = self.noise + heard_on(user, row, signal.ravel(), leaked, heard)
+        disturbance = self.noise + interference_on(user, row, signal.ravel(), leaked, heard)
         sinr = signal[units] / disturbance.reshape(signal.shape)[units] / self.gap
         own = np.minimum(np.log1p(sinr), self.cap).sum(axis=1)
         relief = relief_of_removal(
@@ -143,6 +172,6 @@ class Link:
 
     def among(self, units: Ints, order: Ints | None) -> Floats:
         """The coupling (victim pair, source unit) among `units`, relative to the noise."""
-        heard = audibility(self.scenario, order) / self.noise
+        heard = self.uncancelled(order) / self.noise
         users, spots = self.units.user[units], self.units.spot[units]
         return coupling_among(self.factors, self.layout, heard, 1 / self.noise, units, users, spots)

@@ -5,15 +5,16 @@ from typing import Literal
 # Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.
 REVISIONS = {
     "stage1": 2,
-    "two_stage": 2,
+    "two_stage": 3,
     "iwf_greedy": 2,
     "oma": 1,
-    "joint": 2,
-    "joint_fair": 1,
-    "bwp": 1,
+    "joint": 3,
+    "joint_fair": 2,
+    "bwp": 2,
+    "tdm": 1,
     "sum_capacity": 1,
 }
 SCHEME_NAMES = tuple(name for name in REVISIONS if name != "sum_capacity")
-OPTIMISING = ("two_stage", "joint", "joint_fair", "bwp")
-FLOOR_TOLERANCE = 1e-4  # bit/s/Hz that a result may miss its floor by
+OPTIMISING = ("two_stage", "joint", "joint_fair", "bwp", "tdm")
+FLOOR_TOLERANCE = 1e-4  # bit/s/Hz that a result may miss a minimum rate by
 Solver = Literal["native", "cvxpy"]

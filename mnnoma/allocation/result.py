@@ -8,8 +8,10 @@ import numpy as np
 from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.goal import meets_floor
 from mnnoma.errors import SolverError
-from mnnoma.model.arrays import Floats, Ints
-from mnnoma.model.rates import audibility, jain_index, user_rates
+from mnnoma.model.arrays import Floats, Ints, Mask
+from mnnoma.model.coding import NO_MCS
+from mnnoma.model.delivery import deliver
+from mnnoma.model.rates import jain_index
 from mnnoma.model.scenario import Scenario
 
 
@@ -29,6 +31,7 @@ class Allocation:
     iterations: int = 0
     converged: bool = True
     objective: Floats = field(default_factory=lambda: np.empty(0))
+    airtime: Floats | None = None  # (user,), if the numerologies take turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +43,14 @@ class Result:
         rate: Each user's rate in bit/s/Hz; NaN for a trial left out by `on_infeasible="skip"`.
         decode_order: User indices, first decoded first.
         sic: Whether the receiver cancels decoded users. If not, `decode_order` plays no part.
-        status: Whether every rate is within 1e-4 of its floor, or above it.
+        status: Whether every rate is within 1e-4 of its minimum rate, or above it.
         iterations: Convex subproblems solved, or water-filling sweeps for a scheme without Stage 2.
         converged: Whether the last of those loops met its tolerance.
         objective: Stage 2's objective in bit/s/Hz at its start and after each step taken.
+        airtime: Each user's share of the time: 1 except under `tdm`, where `power` is that within
+            the user's turn.
+        mcs: Each user's index in `mcs_table`; -1 for a user with no power, or without a table.
+        decoded: Whether each user's MCS was decoded. Without a table, it is true for all.
     """
 
     power: list[Floats] = field(repr=False)
@@ -54,6 +61,14 @@ class Result:
     iterations: int
     converged: bool
     objective: Floats = field(repr=False)
+    airtime: Floats = field(default=None, repr=False)  # type: ignore[arg-type]
+    mcs: Ints = field(default=None, repr=False)  # type: ignore[arg-type]
+    decoded: Mask = field(default=None, repr=False)  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        for name, usual in (("airtime", 1.0), ("mcs", NO_MCS), ("decoded", True)):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(len(self.rate), usual))
 
     @property
     def spectral_efficiency(self) -> float:
@@ -70,7 +85,7 @@ def evaluate(scenario: Scenario, allocation: Allocation, skip_missed: bool) -> R
     """The rates and the status on the true channels."""
     units = link_of(scenario).units
     power = units.expand(allocation.power)
-    rate = user_rates(scenario, power, audibility(scenario, allocation.order))
+    rate, mcs, decoded = deliver(scenario, power, allocation.order, allocation.airtime)
     if not (np.isfinite(rate).all() and np.isfinite(allocation.power).all()):
         raise SolverError("the solver ended on powers or rates that are not finite")
     met = meets_floor(scenario.floor, rate)
@@ -85,4 +100,7 @@ def evaluate(scenario: Scenario, allocation: Allocation, skip_missed: bool) -> R
         iterations=allocation.iterations,
         converged=bool(allocation.converged),
         objective=allocation.objective.copy(),
+        airtime=np.ones(len(rate)) if allocation.airtime is None else allocation.airtime.copy(),
+        mcs=mcs,
+        decoded=decoded,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
 from mnnoma.model.jit import helper, kernel
 
-LEAKAGE, SPREAD = 0, 1  # the two layers of a column
+LEAKAGE, DOPPLER = 0, 1  # the two layers of a column
 
 
 class Profiles(NamedTuple):
@@ -44,7 +44,7 @@ def leak_into(
     own_size = factors.first_pair[user + 1] - factors.first_pair[user]
     centre = (pair - factors.first_pair[user]) * (base_size // own_size)
     below, offset = divmod(centre, base_size // size)  # the victim at or below the source
-    if layer == SPREAD or factors.terms[user, numerology] == 0:
+    if layer == DOPPLER or factors.terms[user, numerology] == 0:
         _from_profiles(factors.profiles, layer, user, numerology, centre, below, offset, out)
         return
 
@@ -80,7 +80,7 @@ def _from_profiles(
     # The profile starts at the victim `below`, and wraps around to the victims under it.
     for first, count, start in ((below, size - below, 0), (0, below, size - below)):
         to, at = np.uint64(first), np.uint64(offset * size + start)
-        if layer == SPREAD:
+        if layer == DOPPLER:
             for n in range(np.uint64(count)):
                 out[to + n] = spread[numerology, user, at + n]
             continue

@@ -24,6 +24,7 @@ _LEAVE_THE_COUPLING = frozenset(
     {"snr_db", "sic_residual", "decode_order", "count_prefix", "snr_gap_db", "max_bits"}
     | {"users_per_subcarrier", "load_rule", "used_subcarriers", "block_size"}
     | {"min_rate", "on_infeasible", "shortfall_weight", "fairness_alpha", "rate_weight"}
+    | {"mcs_table", "mcs_margin_db", "tdm_power"}
 )
 
 
@@ -31,9 +32,12 @@ class Memory(dict[Hashable, Any]):
     """Values that are computed on first use."""
 
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        if key not in self:
-            self[key] = compute()
-        return self[key]
+        try:
+            return self[key]
+        except KeyError:
+            pass
+        self[key] = value = compute()
+        return value
 
 
 class Scenario:
@@ -166,6 +170,26 @@ def as_known(scenario: Scenario) -> Scenario:
         vars(scenario), taps=scenario.known_taps, _of_channel=memory, _of_settings=Memory()
     )
     return known
+
+
+def band_of(scenario: Scenario) -> Band:
+    return scenario._band
+
+
+def memory_of(scenario: Scenario) -> Memory:
+    """What is kept for as long as this scenario lives."""
+    return scenario._of_settings
+
+
+def band_memory_of(scenario: Scenario) -> Memory:
+    """What is kept for all scenarios with this coupling and band.
+
+    They remember the latest band alone, so a loop over `replace` does not pile up memory.
+    """
+    bands = scenario._of_channel.once("bands", Memory)
+    if scenario._band not in bands:
+        bands.clear()
+    return bands.once(scenario._band, Memory)
 
 
 def coupling_of(scenario: Scenario) -> "Coupling":

@@ -53,10 +53,10 @@ class Settings(BaseModel):
         for key, value in given.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}; {nearest(str(key), cls.model_fields)}")
-            annotation = cls.model_fields[key].annotation
-            if get_origin(annotation) is Literal and isinstance(value, str):
-                choices = {str(choice).lower(): choice for choice in get_args(annotation)}
-                values[key] = choices.get(value.strip().lower(), value)
+            if isinstance(value, str):
+                choices = _choices(cls.model_fields[key].annotation)
+                by_lower = {str(choice).lower(): choice for choice in choices}
+                values[key] = by_lower.get(value.strip().lower(), value)
         return values
 
     @classmethod
@@ -66,6 +66,16 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise InputError(_explain(error, section)) from None
+
+
+def _choices(annotation: Any) -> tuple[Any, ...]:
+    """The values of a Literal, with None if it is optional. Other types have none."""
+    parts = get_args(annotation)
+    if get_origin(annotation) is Literal:
+        return parts
+    if parts[1:] == (type(None),) and get_origin(parts[0]) is Literal:
+        return (*get_args(parts[0]), None)
+    return ()
 
 
 def _explain(error: ValidationError, section: str) -> str:

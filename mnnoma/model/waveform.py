@@ -3,15 +3,18 @@
 This is the check on the rate model, so it reads a scenario's description and never its coupling.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
 from scipy.signal import oaconvolve
 
 from mnnoma.errors import InputError
+from mnnoma.model.airtime import checked_airtime
+from mnnoma.model.coding import NO_MCS, McsTable, mcs_table
 from mnnoma.model.scenario import Scenario
 from mnnoma.model.validation import Settings, Whole
 
@@ -19,9 +22,11 @@ _BLOCK_SAMPLES = 2**19  # of all users together: this, and not `symbols`, sets t
 _QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
 _ANGLES = np.pi * (np.arange(256) + 0.5) / 256  # to draw from; the other half has the same cosines
 
+Sinr = tuple[np.ndarray, ...]  # one array a user
+
 
 class Allocation(Protocol):
-    """What `simulate` reads of a Result."""
+    """What `simulate` reads of a Result. It also follows `airtime` and `mcs`, if there are any."""
 
     @property
     def power(self) -> Sequence[np.ndarray]: ...
@@ -38,7 +43,7 @@ class Measurement:
     sinr: tuple[np.ndarray, ...]
     """One array a user, of its FFT size: a plain ratio, and 0 where the user sends nothing."""
     rate: np.ndarray
-    """(user,), in bit/s/Hz."""
+    """(user,), in bit/s/Hz. With `mcs_table`, it is 0 for a user whose MCS was not decoded."""
 
     @property
     def spectral_efficiency(self) -> float:
@@ -64,6 +69,10 @@ def simulate(
     rate of an angle that is drawn anew for every symbol, from its given value at the middle of the
     samples that a receiver takes. Only the mean over the angles is subtracted.
 
+    Under time sharing, each turn is simulated by itself. With `mcs_table`, each user keeps the MCS
+    in `result`, the measured SINR decides whether it is decoded, and a user who fails is not
+    subtracted.
+
     Args:
         scenario: the channels, numerologies, noise and receiver.
         result: what `allocate` returned for it.
@@ -73,6 +82,27 @@ def simulate(
     """
     given = _Arguments.checked({"symbols": symbols, "seed": seed})
     _check_fit(scenario, result)
+    settings, largest = scenario.settings, scenario.fft_sizes.max()
+    airtime = checked_airtime(scenario, getattr(result, "airtime", None))
+    remains = np.full(scenario.users, np.sqrt(settings.sic_residual) if result.sic else 1.0)
+    measure = partial(_measure_sinr, scenario, result, given, in_turns=airtime is not None)
+    gap = 10 ** (settings.snr_gap_db / 10)
+    if settings.mcs_table is None:
+        sinr, most = measure(remains), settings.max_bits or np.inf
+        bits = np.array(
+            [np.minimum(np.log1p(ratio / gap) / np.log(2), most).sum() for ratio in sinr]
+        )
+    else:
+        sinr, bits = _decode(result, mcs_table(settings.mcs_table), gap, measure, remains)
+    spent = scenario.fft_sizes + scenario.prefixes * settings.count_prefix
+    rate = bits / spent * (largest / (settings.used_subcarriers or largest))
+    return Measurement(sinr, rate if airtime is None else rate * airtime)
+
+
+def _measure_sinr(
+    scenario: Scenario, result: Allocation, given: _Arguments, remains: np.ndarray, in_turns: bool
+) -> Sinr:
+    """`remains` is the part of each user's amplitude that is left once it has been subtracted."""
     rng = np.random.default_rng(given.seed)
     senders = [_Sender(scenario, user, power) for user, power in enumerate(result.power)]
     meters = [_Meter(sender) for sender in senders]
@@ -81,7 +111,6 @@ def simulate(
     for sender in senders:  # fills the channels, so that the first symbol too has predecessors
         sender.send(frame * -(-sender.taps.size // frame), rng)
 
-    remains = np.sqrt(scenario.settings.sic_residual) if result.sic else 1.0
     step = max(1, _BLOCK_SAMPLES // (frame * len(senders)))
     for start in range(0, given.symbols, step):
         samples = frame * min(step, given.symbols - start)
@@ -90,27 +119,43 @@ def simulate(
         noise = np.sqrt(scenario.noise / 2) * rng.standard_normal(2 * samples).view(complex)
         # Time counts from the middle of a receiver's samples, so each numerology has its own air.
         for numerology in sorted(numerologies):
-            air = numerology.taken(noise).copy()
-            means = [sender.through_mean_channel(numerology) for sender in senders]
-            for sender, mean in zip(senders, means, strict=True):
-                air += mean
-                if sender.doppler:
-                    air += sender.spread(numerology, rng)
-            for user in result.decode_order:
+            air, means = numerology.taken(noise).copy(), {}
+            for user, sender in enumerate(senders):
+                if sender.numerology == numerology or not in_turns:
+                    means[user] = sender.through_mean_channel(numerology)
+                    air += means[user]
+                    if sender.doppler:
+                        air += sender.spread(numerology, rng)
+            for user in filter(means.__contains__, result.decode_order):
                 if senders[user].numerology == numerology:
                     meters[user].measure(air, means[user])
-                air -= (1 - remains) * means[user]
-
-    sinr = tuple(meter.sinr() for meter in meters)
-    return Measurement(sinr, _rates(scenario, sinr))
+                air -= (1 - remains[user]) * means[user]
+    return tuple(meter.sinr() for meter in meters)
 
 
-def _rates(scenario: Scenario, sinr: Sequence[np.ndarray]) -> np.ndarray:
-    settings, largest = scenario.settings, scenario.fft_sizes.max()
-    gap, most_nats = 10 ** (settings.snr_gap_db / 10), (settings.max_bits or np.inf) * np.log(2)
-    nats = np.array([np.minimum(np.log1p(ratio / gap), most_nats).sum() for ratio in sinr])
-    spent = scenario.fft_sizes + scenario.prefixes * settings.count_prefix
-    return nats / spent / np.log(2) * (largest / (settings.used_subcarriers or largest))
+def _decode(
+    result: Any, table: McsTable, gap: float, measure: Callable[[np.ndarray], Sinr], remains: Any
+) -> tuple[Sinr, np.ndarray]:
+    """The SINR and the bits that each user's symbol delivers.
+
+    Who can be subtracted is known only after a measurement, so it is repeated until that agrees
+    with what was assumed. Each round settles at least one more user of the decoding order.
+    """
+    sending = [np.asarray(power) > 0 for power in result.power]
+    count = np.array([mask.sum() for mask in sending])
+    mcs = np.asarray(getattr(result, "mcs", NO_MCS))
+    if ((mcs == NO_MCS) & (count > 0)).any() or mcs.max() >= len(table.bits):
+        raise InputError("result: it has no MCS from this mcs_table; allocate on this scenario")
+    left = np.where(getattr(result, "decoded", True), remains, 1.0)
+    while True:
+        sinr = measure(left)
+        decoded = [
+            mask.any() and table.decodes(index, ratio[mask] / gap)
+            for index, ratio, mask in zip(mcs, sinr, sending, strict=True)
+        ]
+        assumed, left = left, np.where(np.array(decoded), remains, 1.0)
+        if (assumed == left).all():
+            return sinr, table.bits[mcs] * count * decoded
 
 
 class _Numerology(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mnnoma.model.arrays import Floats, Ints, Singles
-from mnnoma.model.coupling_kernels import LEAKAGE, SPREAD, Factors, leak_into
+from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE, Factors, leak_into
 from mnnoma.model.jit import helper, kernel
 
 
@@ -188,7 +188,7 @@ def relief_of_removal(
     column = np.empty((2, first_row[-1]))
     for index, unit in enumerate(candidates):
         source = np.searchsorted(layout.first_unit, unit, side="right") - 1
-        place, spreads = store.place[source], factors.leaks[SPREAD, source, 0]
+        place, spreads = store.place[source], factors.leaks[DOPPLER, source, 0]
         start = column_start(factors, layout, store, power, source, unit)
         column[:] = 0.0
         for part in range(len(place) - 1):
@@ -211,7 +211,7 @@ def relief_of_removal(
             for k in range(low, high):
                 ratio[k] = audible * column[LEAKAGE, rows[k]]
             for k in range(low, high if spreads else low):
-                ratio[k] += column[SPREAD, rows[k]]
+                ratio[k] += column[DOPPLER, rows[k]]
             for k in range(low, high):  # apart from the scattered reads, this vectorises
                 left = disturbed[k] - sent * ratio[k]
                 left = left if left > least[k] else least[k]
@@ -237,7 +237,7 @@ def coupling_among(
     among = np.zeros((size * len(units), len(units)))
     batch = 8  # sources at a time, so that each write fills a cache line
     columns, scratch = np.empty((batch, layout.first_row[-1])), np.empty(factors.first_row[1])
-    for layer in range(2 if factors.leaks[SPREAD].any() else 1):
+    for layer in range(2 if factors.leaks[DOPPLER].any() else 1):
         for first in range(0, len(units), batch):
             count = min(batch, len(units) - first)
             for slot in range(count):
@@ -248,7 +248,7 @@ def coupling_among(
                     pair, row = size * victim + member, size * spots[victim] + member
                     for slot in range(count):
                         source, value = first + slot, columns[slot, row]
-                        if layer == SPREAD:
+                        if layer == DOPPLER:
                             among[pair, source] += spread_heard * value
                             continue
                         if spots[victim] == spots[source] and victim != source:

@@ -11,7 +11,7 @@ import numpy as np
 from mnnoma.allocation.kernels.columns import Layout, unit_column
 from mnnoma.allocation.kernels.lanes import LANES, add_scaled, dot
 from mnnoma.model.arrays import Floats, Ints, Mask, Singles
-from mnnoma.model.coupling_kernels import LEAKAGE, SPREAD, Factors
+from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE, Factors
 from mnnoma.model.jit import helper, kernel
 
 # Smaller couplings and pains count as 0, so that no product is one of float32's slow subnormals.
@@ -51,7 +51,12 @@ class Receiver(NamedTuple):
 
 @kernel
 def draw_sketch(
-    factors: Factors, layout: Layout, sketch: Sketch, windows: Ints, cell_of_row: Ints
+    factors: Factors,
+    layout: Layout,
+    sketch: Sketch,
+    windows: Ints,
+    cell_of_row: Ints,
+    by_tile: Ints,
 ) -> None:
     """Fill `near`, `far` and `share`. `windows` (tile, place in `near`) holds link rows, or -1."""
     layers, units, numerologies = sketch.share.shape
@@ -66,7 +71,8 @@ def draw_sketch(
         if not factors.leaks[layer, user].any():
             continue
         first, last = int(layout.first_unit[user]), layout.first_unit[user + 1] - 1
-        for unit in range(first, last + 1):
+        for place in range(first, last + 1):
+            unit = by_tile[place]
             unit_column(factors, layout, layer, user, unit, column, scratch)
             tile, at = sketch.tile[unit], (layer * units + unit) * width
             for n in range(width):
@@ -82,17 +88,20 @@ def draw_sketch(
                 ):
                     total += column[n]
                 share[layer, unit, numerology] = total
-            if unit < last and sketch.tile[unit + 1] == tile:
+            if place < last and sketch.tile[by_tile[place + 1]] == tile:
                 continue
 
             for numerology in range(numerologies):
-                of_tile = share[layer, first : unit + 1, numerology]
-                of_tile /= of_tile.sum() + 1e-100
+                total = 1e-100
+                for member in by_tile[first : place + 1]:
+                    total += share[layer, member, numerology]
+                for member in by_tile[first : place + 1]:
+                    share[layer, member, numerology] /= total
             by_cell[:] = 0.0
             for n in range(rows):
                 by_cell[np.uint64(cell_of_row[n])] += summed[n]
                 summed[n] = 0.0
-            first, at = unit + 1, ((layer * users + user) * tiles + tile) * cells
+            first, at = place + 1, ((layer * users + user) * tiles + tile) * cells
             for cell in range(cells):
                 value = by_cell[cell] * inverse / members[cell]
                 far[at + cell] = value if value > _LEAST_COUPLING else 0.0
@@ -185,7 +194,7 @@ def listen(
         if receiver.leaks[user]:
             _leak(sketch, LEAKAGE, user, listed.units[low:high], power[low:high], later)
         if sketch.spreads[user]:
-            _leak(sketch, SPREAD, user, listed.units[low:high], power[low:high], spread)
+            _leak(sketch, DOPPLER, user, listed.units[low:high], power[low:high], spread)
         for k in range(np.uint64(size * low), np.uint64(size * high)):
             at = np.uint64(row[k])
             out[k] = receiver.noise + (1 - residual) * (
@@ -235,4 +244,4 @@ def harm_done(
         if receiver.leaks[user]:
             _hurt(sketch, LEAKAGE, user, listed.units[low:high], earlier, harm[low:high])
         if sketch.spreads[user]:
-            _hurt(sketch, SPREAD, user, listed.units[low:high], everyone, harm[low:high])
+            _hurt(sketch, DOPPLER, user, listed.units[low:high], everyone, harm[low:high])

@@ -37,10 +37,10 @@ class Goal(NamedTuple):
 
     def fallback(self, link: Link) -> Self:
         """What is maximised when no point is found that meets the floor."""
-        if link.settings.on_infeasible == "max_min":
+        if link.on_infeasible == "max_min":
             equal = (self.weights > 0).astype(float)
             return type(self)(self.floor, equal, 0.0, _COMMON_FAIR_WEIGHT, common=True)
-        return self._replace(shortfall_weight=link.settings.shortfall_weight)
+        return self._replace(shortfall_weight=link.shortfall_weight)
 
     def seeking(self) -> Self:
         """The goal that leads to the floor."""
@@ -76,6 +76,11 @@ class Goal(NamedTuple):
         if self.shortfall_weight == np.inf:
             return total if self.shortfall(rate).max() <= FLOOR_SLACK else -np.inf
         return float(total - self.shortfall_weight * self.shortfall(rate).sum())
+
+    @property
+    def hard(self) -> bool:
+        """Whether the minimum rates are a constraint."""
+        return self.shortfall_weight == np.inf and not self.common
 
     @property
     def needs_everyone(self) -> bool:

@@ -33,7 +33,7 @@ def restrict(link: Link, power: Floats, order: Ints | None) -> tuple[Problem, In
     counts = np.bincount(owner[units], minlength=link.users)
     users = turns[counts[turns] > 0]
     first_unit = np.concatenate([[0], np.cumsum(counts[users])])
-    if order is None or settings.sic_residual or link.spreads:
+    if order is None or settings.sic_residual or link.moving:
         first_heard = np.zeros_like(users)
     else:
         first_heard = first_unit[:-1] if settings.isi else first_unit[1:]

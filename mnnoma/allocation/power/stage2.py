@@ -39,11 +39,14 @@ def control_power(
     def meets_floor() -> bool:
         return bool(phases) and not silent_shortfall and _meets(phases[-1], goal.floor)
 
-    if not silent_shortfall and _reachable_alone(problem, goal.floor):
+    gains, needed = np.split(problem.gain, problem.first_unit[1:-1]), goal.floor - FLOOR_SLACK
+    if not silent_shortfall and reachable_alone(
+        gains, problem.budget, problem.cap, needed / problem.rate_per_nat
+    ):
         phases.append(_seek_floor(problem, goal.seeking(), start[units], solver))
     offset = 0.0
     if not meets_floor():
-        if link.settings.on_infeasible == "skip":
+        if link.on_infeasible == "skip":
             steps = sum(phase.steps for phase in phases)
             return Allocation(start, order, steps, all(phase.converged for phase in phases))
         fallback = goal.fallback(link)
@@ -81,11 +84,13 @@ def _meets(ascent: Ascent, floor: Floats) -> bool:
     return bool((ascent.rate >= floor - FLOOR_SLACK).all())
 
 
-def _reachable_alone(problem: Problem, floor: Floats) -> bool:
-    """Whether each user would reach its floor without interference, and free of blocks."""
-    for user, gains in enumerate(np.split(problem.gain, problem.first_unit[1:-1])):
-        gain, budget = gains.ravel(), problem.budget[user] * gains.shape[1]
-        nats = min(np.log1p(gain * waterfill(gain, budget)).sum(), gain.size * problem.cap)
-        if nats * problem.rate_per_nat[user] < floor[user] - FLOOR_SLACK:
+def reachable_alone(gains: list[Floats], budgets: Floats, cap: float, needed: Floats) -> bool:
+    """Whether each user would carry the `needed` nats without interference, and free of blocks.
+
+    `gains` holds each user's (unit, subcarrier), over the noise and the SNR gap.
+    """
+    for user in np.flatnonzero(needed > 0):
+        gain, budget = gains[user].ravel(), budgets[user] * gains[user].shape[1]
+        if min(np.log1p(gain * waterfill(gain, budget)).sum(), gain.size * cap) < needed[user]:
             return False
     return True

@@ -62,7 +62,7 @@ def waterfill_in_turn(
     Under a cap, a unit takes no more power than brings all its subcarriers to the cap.
     """
     if start is None:
-        shape = (1 + link.spreads, link.users, link.layout.first_row[-1])
+        shape = (1 + link.moving, link.users, link.layout.first_row[-1])
         start = Filling(np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
     power, leaked = start.power.copy(), start.leaked.copy()
     loss = np.full(link.gain.shape, np.inf)

@@ -1,7 +1,8 @@
 """The scheme `bwp`: one contiguous part of the band a numerology, no overlap and no SIC.
 
-It searches the parts' order and borders, each judged by a relaxation within them. There is no rule
-for guards: a unit near a border fades where its leakage costs more than it carries.
+It searches the parts' order and borders, each layout judged by a relaxation within it, and takes
+the best layouts through the later steps of `joint`. There is no rule for guard bands: a unit near a
+border fades where its INI costs more than it carries.
 """
 
 from functools import partial
@@ -14,19 +15,23 @@ from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.sca import SolverType
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.search.contest import Contest, finish, hopeless, optimising, search_goals
-from mnnoma.allocation.search.parts import Parts, first_layouts
+from mnnoma.allocation.search.parts import Parts, all_layouts, first_layouts, numerologies_in_use
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import exchange, thin_out
 
-_STRIDES = ((1 / 8, 3), (1 / 16, 2), (1 / 32, 2))  # share of the band, and the layouts that go on
+# A border's stride as a share of the band, and the layouts that go on. Finer strides than the last
+# change the objective by less than the relaxation can tell.
+_STRIDES = ((1 / 8, 3), (1 / 16, 2), (1 / 32, 2), (1 / 32, 2))
+_FEW_SPOTS = 16  # up to which all layouts, a few dozen, are tried: strides miss the best by 5%
 _STEPS = (15, 20)  # that judge a layout, with faded units dropped after each
-_MOST_FINISHED, _UNITS_FINISHED = 6, 35_000  # layouts, and units over all of them
-_EXCHANGES = 30
+# The layouts that are finished, and their units in all, which bounds the time in large systems.
+_MOST_FINISHED, _UNITS_FINISHED = 6, 35_000
+_EXCHANGES = 30  # rounds; the search mostly stops sooner, for want of moves that gain
 
 
 @optimising
 def bwp(link: Link, solver: SolverType) -> Allocation:
-    link = link.replace(users_per_subcarrier=1, load_rule="overlap")
+    link = link.variant(limit=1, units=link.units_under("overlap"))
     silence = Allocation(np.zeros(len(link.usable)), None)
     return search_goals(Contest(link, [silence]), partial(_search, solver))
 
@@ -48,7 +53,6 @@ def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
 
 def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
     """Move borders while that pays, in ever shorter strides. Returns all tried, best first."""
-    used, widths = link.units.band.used, np.unique(link.units.width).tolist()
     promises: dict[Parts, tuple[int, int, float]] = {}
 
     def promise(parts: Parts) -> tuple[int, int, float]:
@@ -59,9 +63,12 @@ def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
             promises[distinct] = seats, min(served, seats), value
         return promises[distinct]
 
+    if len(link.units.width) <= _FEW_SPOTS:
+        return sorted(all_layouts(link), key=promise, reverse=True)
+    used, widths = link.units.band.used, np.unique(link.units.width).tolist()
     racing = list(first_layouts(link))
-    # In the last round, a border between narrower numerologies moves by the second widest unit.
-    grains = (widths[-1], widths[-1], min(widths[-2:]))
+    # In the last rounds, a border between narrower numerologies moves by their units.
+    grains = (widths[-1], widths[-1], min(widths[-2:]), widths[0])
     for (share, going_on), grain in zip(_STRIDES, grains, strict=True):
         stride = grain * max(round(share * used / grain), 1)
         for place, parts in enumerate(racing):
@@ -69,7 +76,7 @@ def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
                 parts = best
             racing[place] = parts
         racing = sorted(racing, key=promise, reverse=True)[:going_on]
-    for numerology in range(len(widths)):  # alone, it has no leakage from the others
+    for numerology in numerologies_in_use(link).tolist():  # alone, it suffers no INI
         promise(Parts((numerology,), (used,)))
     return sorted(promises, key=promise, reverse=True)
 

@@ -5,15 +5,13 @@ maximise (1 / M) sum_n log2(1 + sum_i gain[i, n] p[i, n] / (gap noise))   within
 over the M base subcarriers of the band in use.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
 from mnnoma.errors import SolverError
-from mnnoma.model.rates import gap_and_cap, rate_per_nat
-from mnnoma.model.scenario import Scenario
+from mnnoma.model.delivery import gap_and_cap, rate_per_nat
+from mnnoma.model.scenario import Scenario, band_of
 
 _RELATIVE_GAP = 1e-5
 _SWEEPS_A_CHECK = 20
@@ -30,23 +28,7 @@ def sum_capacity(scenario: Scenario) -> float:
     It is a yardstick, not a proven bound on the rates of mixed numerologies. The problem is
     concave, so water-filling in turn converges, and its duality gap certifies five digits.
     """
-    for found, gap in _approach(scenario):
-        if not gap:
-            return found
-    raise SolverError(f"the sum capacity did not converge: a gap of {gap / found:.1e} remains")
-
-
-def within_capacity(scenario: Scenario, sum_rate: float) -> bool:
-    """Whether the sum capacity is at least `sum_rate`, which is usually clear long before it is."""
-    for found, gap in _approach(scenario):
-        if not found < sum_rate <= found + gap:
-            break
-    return sum_rate <= found + gap
-
-
-def _approach(scenario: Scenario) -> Iterator[tuple[float, float]]:
-    """Ever higher sum rates, each with the most that the capacity exceeds it by; 0 at the end."""
-    band, (snr_gap, cap) = scenario._band, gap_and_cap(scenario)
+    band, (snr_gap, cap) = band_of(scenario), gap_and_cap(scenario)
     size, per_nat = band.base_size, rate_per_nat(scenario)[scenario.fft_sizes.argmax()]
     taps = scenario.taps * np.sqrt(band.share / snr_gap)  # in place of smaller budgets and the gap
     base = Link(Scenario(taps, [size] * scenario.users, snr_db=scenario.settings.snr_db))
@@ -59,8 +41,6 @@ def _approach(scenario: Scenario) -> Iterator[tuple[float, float]]:
         received = (gain * power).sum(axis=0)
         nats, slope = np.log1p(received).sum(), gain / (1 + received)
         gap = size * slope.max(axis=1).sum() - (slope * power).sum()
-        settled = gap <= _RELATIVE_GAP * nats + 1e-9 * size
-        yield (
-            float(min(nats, cap * band.used * scenario.users) * per_nat),
-            0 if settled else gap * per_nat,
-        )
+        if gap <= _RELATIVE_GAP * nats + 1e-9 * size:
+            return float(min(nats, cap * band.used * scenario.users) * per_nat)
+    raise SolverError(f"the sum capacity did not converge: a gap of {gap / nats:.1e} remains")

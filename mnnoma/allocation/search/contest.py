@@ -1,17 +1,18 @@
 """What the optimising schemes share: which goals are searched, and which result wins."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
 from itertools import permutations
 
 import numpy as np
 
 from mnnoma.allocation.link import Link
+from mnnoma.allocation.names import FLOOR_TOLERANCE
 from mnnoma.allocation.power.goal import Goal, merit
 from mnnoma.allocation.power.sca import SolverType
-from mnnoma.allocation.power.stage2 import control_power
+from mnnoma.allocation.power.stage2 import control_power, reachable_alone
 from mnnoma.allocation.result import Allocation
-from mnnoma.allocation.schemes.capacity import within_capacity
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.seating import seat_the_rest
 from mnnoma.model.arrays import Ints
@@ -19,7 +20,9 @@ from mnnoma.model.arrays import Ints
 Scheme = Callable[[Link, SolverType], Allocation]
 
 _TOLERANCE = 2e-5  # of Stage 2, which starts near its end here
-_HOPELESS = 0.03  # the share of all floors that a relaxation lacks
+# The share of all minimum rates that an optimistic estimate may lack and still be followed up. The
+# estimates are good to 2%, and a higher value costs time where the minimum rates are out of reach.
+HOPELESS = 0.03
 
 
 class Contest:
@@ -35,7 +38,8 @@ class Contest:
         return self._merit[0]
 
     def enter(self, entry: Allocation) -> None:
-        if (found := merit(self.link, self.link.rates(entry.power, entry.order))) > self._merit:
+        rate = self.link.rates(entry.power, entry.order, entry.airtime)
+        if (found := merit(self.link, rate)) > self._merit:
             self.best, self._merit = entry, found
 
 
@@ -46,9 +50,12 @@ def optimising(scheme: Scheme) -> Scheme:
         found = scheme(link, solver)
         if link.cap == np.inf:
             return found
-        free = kept(link.replace(max_bits=None), solver)
-        polished = control_power(link, free.power, free.order, solver)
-        return Contest(link, [found, polished, Allocation(free.power, free.order)]).best
+        free = kept(link.variant(cap=np.inf), solver)
+        contest = Contest(link, [found])
+        if free.airtime is None:  # Stage 2 knows no turns, and has run within each already
+            contest.enter(control_power(link, free.power, free.order, solver))
+        contest.enter(replace(free, objective=np.empty(0)))
+        return contest.best
 
     @wraps(scheme)
     def kept(link: Link, solver: SolverType) -> Allocation:
@@ -58,11 +65,16 @@ def optimising(scheme: Scheme) -> Scheme:
 
 
 def search_goals(contest: Contest, search: Callable[[Goal, Contest], None]) -> Allocation:
-    """Search under the floor, and failing that under `on_infeasible`."""
+    """Search under the minimum rates, and failing that under `on_infeasible`.
+
+    Only a proven bound skips the first search. The sum capacity of one numerology is none.
+    """
     link, goal = contest.link, Goal.of(contest.link)
-    if not link.floor.any() or within_capacity(link.scenario, link.floor.sum()):
+    gains = np.split(link.gain / link.noise / link.gap, link.units.first_unit[1:-1])
+    needed = (link.floor - FLOOR_TOLERANCE) / link.rate_per_nat
+    if reachable_alone(gains, link.budgets, link.cap, needed):
         search(goal, contest)
-    if not contest.floor_met and link.settings.on_infeasible != "skip":
+    if not contest.floor_met and link.on_infeasible != "skip":
         search(goal.fallback(link), contest)
     return contest.best
 
@@ -70,9 +82,8 @@ def search_goals(contest: Contest, search: Callable[[Goal, Contest], None]) -> A
 def hopeless(relaxation: Relaxation) -> bool:
     """Whether it is far from a hard floor, although it does not keep the limit U yet."""
     goal = relaxation.goal
-    hard = goal.shortfall_weight == np.inf and not goal.common
     lacking = (goal.floor - relaxation.users.rate) @ relaxation.users.weight
-    return bool(hard and lacking > _HOPELESS * goal.floor @ relaxation.users.weight)
+    return bool(goal.hard and lacking > HOPELESS * goal.floor @ relaxation.users.weight)
 
 
 def finish(relaxation: Relaxation, solver: SolverType) -> Allocation:

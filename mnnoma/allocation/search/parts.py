@@ -1,6 +1,7 @@
 """Layouts of bandwidth parts: which numerology has which stretch of the band."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,13 +18,14 @@ class Parts(NamedTuple):
 
     def holds(self, units: Units) -> Mask:
         """Whether each spot lies within its numerology's part."""
-        bounds = np.zeros((2, len(units.grid.sizes)), dtype=int)
-        bounds[:, list(self.numerologies)] = (0, *self.ends[:-1]), self.ends
-        low, high = bounds.repeat(np.diff(units.first_spot), axis=1)
+        numerologies, (*borders, _) = self.without_empty()
         start, end = _spans(units)
-        held = (low <= start) & (low < end) & (end <= high)
+        bounds = np.zeros((2, len(units.grid.sizes)), dtype=int)
+        bounds[:, list(numerologies)] = (0, *borders), (*borders, end.max())
+        low, high = bounds.repeat(np.diff(units.first_spot), axis=1)
+        held = (low <= start) & (end <= high)
         wraps_onto_first = units.band.base_size + start[held].min(initial=start.max())
-        return held & (start + units.width <= wraps_onto_first)
+        return held & (end <= wraps_onto_first)
 
     def seats(self, link: Link) -> int:
         """How many users can have a spot of their own."""
@@ -50,12 +52,35 @@ def first_layouts(link: Link) -> Iterator[Parts]:
     """
     used, widest = link.units.band.used, link.units.width[-1]
     shares = np.bincount(link.layout.numerology, link.weights + 1e-9)
-    for ranking in rankings(len(shares)):
-        borders = np.cumsum(shares[ranking])[:-1] / shares.sum() * used
+    for order in _orders(link):
+        borders = np.cumsum(shares[order])[:-1] / shares[order].sum() * used
         ends = np.minimum(widest * np.round(borders / widest), used).astype(int)
-        yield (parts := Parts(tuple(ranking.tolist()), (*ends.tolist(), used)))
+        yield (parts := Parts(tuple(order.tolist()), (*ends.tolist(), used)))
         if parts.seats(link) < np.count_nonzero(link.weights):
             yield _just_enough(link, parts.numerologies)
+
+
+def all_layouts(link: Link) -> list[Parts]:
+    """Every layout that is not contained in another. Their number grows fast with the spots."""
+    units, (_, end) = link.units, _spans(link.units)
+    ends_of = [[0, *own.tolist()] for own in np.split(end, units.first_spot[1:-1])]
+    by_spots = {}
+    for order in _orders(link):
+        for borders in product(*(ends_of[numerology] for numerology in order[:-1])):
+            if list(borders) == sorted(borders):
+                parts = Parts(tuple(order.tolist()), (*borders, int(end.max())))
+                by_spots[frozenset(np.flatnonzero(parts.holds(units)).tolist())] = parts
+    return [parts for spots, parts in by_spots.items() if not any(spots < s for s in by_spots)]
+
+
+def numerologies_in_use(link: Link) -> Ints:
+    """Those with a user who can have a rate, or else the first."""
+    return np.flatnonzero(_users_by_numerology(link)) if link.weights.any() else np.zeros(1, int)
+
+
+def _orders(link: Link) -> list[Ints]:
+    in_use = numerologies_in_use(link)
+    return [in_use[ranking] for ranking in rankings(len(in_use))]
 
 
 def _just_enough(link: Link, numerologies: tuple[int, ...]) -> Parts:
@@ -64,7 +89,7 @@ def _just_enough(link: Link, numerologies: tuple[int, ...]) -> Parts:
     for numerology in numerologies[:-1]:
         own = slice(*units.first_spot[numerology : numerology + 2])
         taken = np.sort(end[own][start[own] >= ends[-1]])[: users[numerology]]
-        ends.append(int(taken.max(initial=ends[-1])))
+        ends.append(min(int(taken.max(initial=ends[-1])), units.band.used))
     return Parts(numerologies, (*ends[1:], units.band.used))
 
 
@@ -73,7 +98,7 @@ def _spans(units: Units) -> tuple[Ints, Ints]:
     start = units.start
     if units.size == 1:  # a subcarrier counts around its centre: shift, so that the parts tile
         start = start - units.width // 2 + units.width[-1] // 2
-    return start, np.minimum(start + units.width, units.band.used)
+    return start, start + units.width
 
 
 def _users_by_numerology(link: Link) -> Ints:

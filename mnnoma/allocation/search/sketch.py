@@ -12,7 +12,7 @@ from mnnoma.allocation.kernels.lanes import aligned_zeros, in_lanes
 from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, draw_sketch
 from mnnoma.allocation.link import Link
 from mnnoma.model.arrays import Ints, Mask
-from mnnoma.model.coupling_kernels import LEAKAGE, SPREAD
+from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE
 from mnnoma.model.limits import check_memory
 
 _TILE_IN_BASE, _TILE_IN_WIDEST = 16, 4  # the least width of a tile, in those subcarriers
@@ -68,7 +68,7 @@ def _drawn(link: Link) -> Sketch:
     windows[:, 0 : int(tiles < 3)] = -1  # no tile counts twice
     windows[:, 2 : 2 + int(tiles < 2)] = -1
 
-    layers = 1 + link.spreads
+    layers = 1 + link.moving
     near, far = (
         layers * units.user.size * 3 * height,
         layers * link.users * tiles * len(sizes) * cells,
@@ -83,13 +83,19 @@ def _drawn(link: Link) -> Sketch:
         tile[units.spot],
         row[units.spot],
         (tiles + 2) * height + cell[units.spot],
-        link.factors.leaks[SPREAD].any(axis=1),
+        link.factors.leaks[DOPPLER].any(axis=1),
         tiles,
         height,
         cells,
         scale,
     )
+    by_tile = np.lexsort((sketch.tile, units.user))  # in FFT order, DC may cut a tile in two
     draw_sketch(
-        link.factors, link.layout, sketch, windows.reshape(tiles, -1), np.repeat(cell, units.size)
+        link.factors,
+        link.layout,
+        sketch,
+        windows.reshape(tiles, -1),
+        np.repeat(cell, units.size),
+        by_tile,
     )
     return sketch
