@@ -68,6 +68,11 @@ def _parser() -> argparse.ArgumentParser:
     clean = commands.add_parser("clean", help="delete finished work that the configs do not use")
     clean.add_argument("configs", type=Path, nargs="+", help="all that share the output folder")
     clean.add_argument("-n", "--dry-run", action="store_true", help="only say what would go")
+    clean.add_argument(
+        "--unnamed",
+        action="store_true",
+        help="also delete the unused work of notebooks and of earlier releases",
+    )
     clean.set_defaults(action=_clean)
 
     for command in (status, clean):
@@ -141,10 +146,10 @@ def _clean(arguments: argparse.Namespace) -> None:
     for runs in by_output.values():
         folder, plans = runs[0].batches.folder, [run.plan for run in runs]
         if arguments.dry_run or not folder.exists():
-            print(clean(folder, plans, dry=True))
+            print(clean(folder, plans, dry=True, unnamed=arguments.unnamed))
         else:
             with runs[0].alone():
-                print(clean(folder, plans))
+                print(clean(folder, plans, unnamed=arguments.unnamed))
 
 
 def _export(arguments: argparse.Namespace) -> None:

@@ -46,6 +46,7 @@ def run(
         shown = sys.stdout if "ipykernel" in sys.modules else sys.stderr
         live = "ipykernel" in sys.modules or shown.isatty()
         flags = [f"--cores={cores or 'all'}", *(["--live-bar"] if live else [])]
+        flags += ["--unnamed"] if planned.unnamed else []
         if _follow([*flags, "--", os.fspath(planned.folder), str(plan), str(cause)], shown):
             raise load_error(cause) or SolverError(
                 f"the run failed; see the messages above, and {planned.output / 'logs'}"

@@ -15,6 +15,7 @@ def main() -> int:
         parser.add_argument(path, type=Path)
     parser.add_argument("--cores", required=True)
     parser.add_argument("--live-bar", action="store_true")
+    parser.add_argument("--unnamed", action="store_true")
     arguments = parser.parse_args()
     start_and_end_quickly()
     end_with_parent()
@@ -22,6 +23,7 @@ def main() -> int:
     from mnnoma.sweep.run import Run
 
     planned = Run.load(arguments.folder, arguments.plan)
+    planned.unnamed = arguments.unnamed
     launch = Launch(planned=planned, calm=True, live_bar=arguments.live_bar)
     try:
         return 0 if run_snakemake(launch, ["--cores", arguments.cores]) else 1

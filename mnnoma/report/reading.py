@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mnnoma.errors import InputError
+from mnnoma.sweep.store.integrity import check_cube
 from mnnoma.sweep.store.variables import READABLE_FORMATS, VARIABLES
 
 Cube = xr.Dataset | str | PathLike[str]
@@ -40,6 +41,7 @@ def _read(path: Path) -> xr.Dataset:
     way_out = "give the <sweep>.zarr folder of a finished run"
     if not path.is_dir():
         raise InputError(f"{path}: no such folder; {way_out}")
+    check_cube(path)
     try:
         cube = xr.open_zarr(path, chunks=None, consolidated=True).load()
     except (OSError, ValueError, KeyError, RuntimeError) as error:

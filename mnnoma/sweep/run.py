@@ -1,6 +1,7 @@
 """One run of a plan: its files in the output folder, its lock, and how it starts.
 
 <output>/.work/blocks/       finished work; unknown to Snakemake, which deletes what it knows
+<output>/.work/unnamed/      which of that work the runs without a config file use
 <output>/.work/run-<hash>/   the plan, channels and stamps of the latest run
 """
 
@@ -11,21 +12,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from mnnoma.errors import InputError
-from mnnoma.sweep.execution.locks import try_lock
+from mnnoma.sweep.execution.locks import Lock, try_lock
 from mnnoma.sweep.planning.config_file import read_config
 from mnnoma.sweep.planning.expand import make_plan
 from mnnoma.sweep.planning.plan import Plan
-from mnnoma.sweep.store.batches import BATCH_TRIALS, Batches
-
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
+from mnnoma.sweep.store.batches import Batches
+from mnnoma.sweep.store.clean import protect
+from mnnoma.sweep.store.finished import Finished, Survey
+from mnnoma.sweep.store.integrity import damaged_parts, recorded_checksums
 
 _PLAN = TypeAdapter(Plan)
 
@@ -33,8 +33,10 @@ _PLAN = TypeAdapter(Plan)
 class Run:
     """A plan, and the folder that holds the files of its run."""
 
-    def __init__(self, plan: Plan, folder: Path) -> None:
+    def __init__(self, plan: Plan, folder: Path, unnamed: bool = False) -> None:
         self.plan = plan
+        self.unnamed = unnamed
+        """Whether no single config file describes the run, which `mnnoma clean` could be given."""
         self.folder = folder
         self.work = folder.parent
         self.output = self.work.parent
@@ -45,9 +47,9 @@ class Run:
         self.usage = self.output / "usage.json"
         self.report = self.output / "report.html"
         self.cubes = {name: self.output / f"{name}.zarr" for name in plan.sweeps}
-        self.batches = Batches(self.work / "blocks", folder)
-        self._turn = {draw: turn for turn, draw in enumerate(plan.draws)}
-        self._lock: BaseFileLock | None = None
+        self.batches = Batches(self.work / "blocks")
+        self.finished = Finished(plan, self.batches)
+        self._lock: Lock | None = None
 
     @classmethod
     def of_config(
@@ -62,7 +64,8 @@ class Run:
             raise InputError(
                 "output, sweeps: this locale cannot spell their names; set PYTHONUTF8=1"
             ) from None
-        return cls(plan, Path(config.output).expanduser() / ".work" / f"run-{plan.key[:12]}")
+        folder = Path(config.output).expanduser() / ".work" / f"run-{plan.key[:12]}"
+        return cls(plan, folder, unnamed=len(layers) > 1 or not isinstance(layers[0], Path))
 
     @classmethod
     def load(cls, folder: Path, plan_file: Path | None = None) -> Self:
@@ -81,17 +84,19 @@ class Run:
         """
         if not dry:
             self.lock()
-            vars(self).pop("_missing", None)
-            if any(mask.any() for mask in self._missing.values()) or not self.is_published():
+            if self.unnamed:
+                protect(self.batches.folder, self.plan)
+            vars(self).pop("survey", None)
+            if self.solve_stamps(1) or not self.is_published():
                 for earlier in self.work.glob("run-*"):
                     shutil.rmtree(earlier)
                 self.folder.mkdir()
                 self.save_plan(self.plan_file)
-        total = self.plan.trials * len(self.plan.points) * len(self.plan.schemes)
+        total = self.finished.results_needed()
         left = self.results_left()
         reused = f"Reused {total - left:,} of {total:,} results; {left:,} to compute."
         warnings = [f"Warning: {text}" for text in self.plan.warnings]
-        return "\n".join([reused, *self.batches.notes(), *warnings])
+        return "\n".join([reused, *self.survey.notes, *self.damage_notes(), *warnings])
 
     def lock(self) -> None:
         """Keep other runs out of the output folder, until `unlock` or the end of this process."""
@@ -130,24 +135,29 @@ class Run:
 
     def results_left(self) -> int:
         """How many results were unfinished when the run began."""
-        return sum(int(mask[..., self.plan.is_scheme].sum()) for mask in self._missing.values())
+        return self.finished.results_needed() - self.survey.results
 
     def is_published(self) -> bool:
-        """Whether the cubes in the output folder are those of this plan."""
-        cubes = [cube / "zarr.json" for cube in self.cubes.values()]
-        return all(path.exists() for path in (self.published, self.usage, *cubes))
+        """Whether the cubes in the output folder are those of this plan, and whole."""
+        try:
+            written = json.loads(self.published.read_bytes())
+        except (OSError, ValueError):
+            return False
+        found = {name: recorded_checksums(cube) for name, cube in self.cubes.items()}
+        return found == written and self.usage.exists() and not self.damage_notes()
 
-    def part_of(self, draw: str, trial: int, parts: int) -> int:
-        """Which of `parts` solve jobs, counted from 1, owns the batch of a trial."""
-        return (self._turn[draw] + trial // BATCH_TRIALS) % parts + 1
+    def damage_notes(self) -> list[str]:
+        return [
+            f"{cube} is damaged (in {', '.join(parts)}); a run writes it again."
+            for cube in self.cubes.values()
+            if (parts := damaged_parts(cube))
+        ]
 
     def solve_stamps(self, parts: int) -> list[Path]:
         """The outputs of those of `parts` solve jobs that have work to do."""
-        busy = {
-            self.part_of(draw, trial, parts)
-            for draw, mask in self._missing.items()
-            for trial in np.flatnonzero(mask.any(axis=(1, 2))).tolist()
-        }
+        busy: set[int] = set()
+        for draw, unfinished in self.survey.unfinished.items():
+            busy.update(np.unique(self.finished.owners(draw, parts)[unfinished]).tolist())
         return [self.solve_stamp(part, parts) for part in sorted(busy)]
 
     def solve_stamp(self, part: int | str, parts: int | str) -> Path:
@@ -157,6 +167,6 @@ class Run:
         return self.work / f"solve-{part}-of-{parts}.lock"
 
     @cached_property
-    def _missing(self) -> dict[str, NDArray[np.bool_]]:
-        """By draw, what is unfinished, as (trial, point, method)."""
-        return {draw: np.isnan(times) for draw, times in self.batches.seconds(self.plan).items()}
+    def survey(self) -> Survey:
+        """The finished work as it was when the run began."""
+        return self.finished.survey()

@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+from pathlib import Path
 
 import nbformat
 import psutil
@@ -31,7 +32,7 @@ def test_an_interrupted_script_leaves_no_worker_and_resumes(start, project, undi
     (project / "hold").touch()
     script = start(project, "script.py", env={"GATE_AFTER": "24"})
     script.held_worker()
-    script.wait_for(lambda: list(project.glob("results/.work/blocks/*/*.npz")))
+    script.wait_for(lambda: list(project.glob("results/.work/blocks/*/*")))
     started = psutil.Process(script.pid).children(recursive=True)
     os.kill(script.pid, signal.SIGINT)  # the script alone, as a notebook's button does
     output = script.succeeds()
@@ -74,6 +75,9 @@ def test_the_notebook_runs_in_a_kernel(tmp_path, monkeypatch):
     assert all(output.get("name") != "stderr" for output in (*first, *second, *last))
     efficiency = xr.open_zarr("results/notebook/snr.zarr").spectral_efficiency
     assert (efficiency.sel(scheme="equal_parts") > 0).all()
+    Path("other.yaml").write_text("output: results/notebook")
+    assert main(["clean", "other.yaml"]) == 0
+    assert any(Path("results/notebook/.work/blocks").iterdir())
 
 
 def printed(outputs):

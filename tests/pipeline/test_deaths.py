@@ -93,6 +93,41 @@ def test_a_scheme_that_always_dies_is_given_up_alone(tasks, monkeypatch):
     assert len(records) == 8 * 2
 
 
+LOST_TWICE = """
+import os, pathlib, types, warnings
+from mnnoma.sweep.execution import cluster, dispatch
+
+class DiesWhenFetched:
+    def __reduce__(self):
+        os._exit(9)
+
+def solver(task):
+    if task.piece != "fatal":
+        return len(task.channels)
+    with open("attempts", "a") as attempts:
+        attempts.write(".")
+    attempt = os.path.getsize("attempts")
+    return DiesWhenFetched() if attempt == 1 else os._exit(9) if attempt == 2 else "done"
+
+def solved(client, *tasks):
+    tasks = (types.SimpleNamespace(piece=piece, channels=bytes(size)) for piece, size in tasks)
+    return dict(dispatch.outcomes(client, tasks, solver, own_workers=True))
+
+if __name__ == "__main__":
+    warnings.filterwarnings("error", "Sending large graph")
+    dispatch.guarded = solver
+    with cluster.own_workers(1, 4000) as client:
+        print(solved(client, ("fatal", 0)))
+        print(sum(solved(client, *enumerate([300_000] * 60 + [11_000_000])).values()))
+"""
+
+
+def test_a_result_lost_twice_is_sent_again_and_large_tasks_give_no_warning(start, tmp_path):
+    (tmp_path / "lost.py").write_text(LOST_TWICE)
+    assert "{'fatal': 'done'}\n29000000\n" in start(tmp_path, "lost.py").succeeds()
+    assert (tmp_path / "attempts").read_text() == "..."
+
+
 class Cluster:
     """Stands in for a client."""
 

@@ -28,7 +28,7 @@ def start_held(start, project, cores=1, after=24):
     (project / "hold").touch()
     run = start(project, *snakemake(cores=cores), env={"GATE_AFTER": str(after)})
     worker = run.held_worker()
-    run.wait_for(lambda: list(project.glob("results/.work/blocks/*/*.npz")))
+    run.wait_for(lambda: list(project.glob("results/.work/blocks/*/*")))
     return run, worker
 
 
@@ -80,11 +80,11 @@ def test_ctrl_c_or_a_killed_snakemake_leaves_no_process(start, project, undistur
 
 def test_a_truncated_batch_is_recomputed(start, project, undisturbed):
     sweep(project, **GATED)
-    batch = next(project.glob("results/.work/blocks/*/000010.npz"))
+    batch = next(project.glob("results/.work/blocks/*/000010.records"))
     os.truncate(batch, batch.stat().st_size // 2)
     make_project(project)
     output = finish(start, project, undisturbed)
-    assert "000010.npz is damaged" in output
+    assert "000010.records is damaged" in output
     assert reused(output) == RESULTS - 10 * 4
 
 
@@ -95,12 +95,12 @@ def test_a_failing_write_keeps_the_old_cube_and_batches(start, project, undistur
     make_project(project)
     run, worker = start_held(start, project, after=0)
     # From here the job's files stop growing, as on a full disk: its next write ends halfway.
-    size = min(batch.stat().st_size for batch in project.glob("results/.work/blocks/*/*.npz"))
+    size = min(batch.stat().st_size for batch in project.glob("results/.work/blocks/*/*"))
     job_of(worker).rlimit(psutil.RLIMIT_FSIZE, (size, size))
     (project / "hold").unlink()
     log = run.fails()
     assert "Traceback" not in log
-    assert re.search(r"File too large: .*\.npz.*Finished work is kept", log)
+    assert re.search(r"File too large: .*\.records.*Finished work is kept", log)
     assert_same_bits(cube(project), old)
     assert reused(finish(start, project, undisturbed)) == RESULTS // 2
 

@@ -45,13 +45,13 @@ def sweep(folder, **changes):
     run.begin()
     run = Run.load(run.folder)  # as every job does; the lock ends with the first object
     write_channels(run.plan, run.channels)
-    pieces, failures = unfinished_pieces(run), []
+    pieces, failures = list(unfinished_pieces(run)), []
     for task in load_tasks(run, pieces):
         records, failed = solve_task(task)
         failures += map(asdict, failed)
         if records.size:
             run.batches.add(task.piece.draw, records)
-    run.solve_stamp(1, 1).write_text(json.dumps({"failures": failures}))
+    run.solve_stamp(1, 1).write_text(json.dumps({"failures": failures, "failed": len(failures)}))
     write_cubes(run)
     return sum(piece.results for piece in pieces)
 

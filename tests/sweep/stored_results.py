@@ -21,6 +21,8 @@ FILE = Path(__file__).with_suffix(".json")
 # the sum is known better than how it is shared, and than the step at which a solver stops.
 TOLERANCE = {"rate": 2e-3, "fairness": 1e-3, "iterations": 0.1}
 USUAL_TOLERANCE = 1e-4
+# A change in any of these shows in the rates.
+IN_THE_RATES = ["fair_rate", "airtime", "mcs", "decoded"]
 ADVICE = (
     "raise those schemes' REVISIONS in mnnoma/allocation/names.py (for `model`, MODEL_REVISION in "
     "mnnoma/sweep/planning/keys.py), then run python -m tests.sweep.stored_results"
@@ -78,7 +80,8 @@ def compute(folder):
     sweep(folder, trials=1, schemes=list(SCHEME_NAMES), system=SYSTEM, sweeps=CASES)
     results = {name: {} for name in revisions()}
     for case in CASES:
-        for variable, array in cube(folder, case).reset_coords().data_vars.items():
+        found = cube(folder, case).reset_coords().drop_vars(IN_THE_RATES, errors="ignore")
+        for variable, array in found.data_vars.items():
             if "scheme" in array.dims:
                 parts = {scheme: array.sel(scheme=scheme) for scheme in SCHEME_NAMES}
             else:

@@ -11,9 +11,11 @@ import pytest
 import xarray as xr
 
 import mnnoma
+from mnnoma import stats
 from mnnoma.model.channel_settings import FileOptions
 from mnnoma.sweep.planning.config import SECTION_OF
-from tests.sweep.in_process import SYSTEM, cube, plan_run, sweep
+from mnnoma.sweep.store import layout
+from tests.sweep.in_process import SYSTEM, assert_same_bits, cube, plan_run, sweep
 
 UNEVEN = SYSTEM | {"user_shares": [1, 3], "min_rate": [0.1, 0.9], "decode_order": "narrow_first"}
 UNEVEN |= {"rate_weight": [3, 2]}
@@ -41,7 +43,7 @@ def test_every_cell_is_what_the_library_gives_for_its_replay(folder):
         assert (
             beyond[["rate", "decode_position", "fft_size", "rate_floor"]].isnull().to_array().all()
         )
-        assert beyond.weight.isnull().all()
+        assert beyond[["weight", "airtime"]].isnull().to_array().all()
         assert cell.bandwidth_mhz * 1e6 == pytest.approx(scenario.bandwidth_hz)
         cell = cell.isel(user=slice(scenario.users))
         np.testing.assert_allclose(cell.weight / cell.weight.mean(), scenario.weights)
@@ -49,7 +51,13 @@ def test_every_cell_is_what_the_library_gives_for_its_replay(folder):
         np.testing.assert_array_equal(cell.rate_floor, scenario.floor)
         for scheme in ("two_stage", "oma"):
             result, stored = mnnoma.allocate(scenario, scheme), cell.sel(scheme=scheme)
-            for name in ("rate", "spectral_efficiency", "fairness", "iterations", "converged"):
+            for name in (
+                "rate",
+                "spectral_efficiency",
+                "fairness",
+                "iterations",
+                "converged",
+            ):
                 np.testing.assert_array_equal(stored[name], getattr(result, name))
             assert stored.floor_met == (result.status == "floor_met")
             positions = stored.decode_position.values[result.decode_order]
@@ -62,6 +70,28 @@ def test_shares_floors_and_weights_follow_the_fft_sizes(folder):
     assert ((four.fft_size == 16).sum("user") == 1).all()
     assert (four.rate_floor == xr.where(four.fft_size == 16, 0.1, 0.9)).all()
     assert (four.weight == xr.where(four.fft_size == 16, 3, 2)).all()
+
+
+def test_the_fair_rate_is_the_weighted_geometric_mean_that_the_statistics_average(folder):
+    grid = cube(folder, "grid")
+    with np.errstate(divide="ignore"):
+        mean = np.exp(np.log(grid.rate).weighted(grid.weight.fillna(0)).mean("user"))
+    assert (grid.fair_rate > 0).mean() > 0.5
+    xr.testing.assert_allclose(grid.fair_rate, mean * grid.users, rtol=1e-12)
+    expected = stats.fair_rate(grid.drop_vars("fair_rate"))["estimate"]
+    np.testing.assert_allclose(grid.fair_rate.mean("trial"), expected, rtol=1e-12)
+
+
+def test_a_cube_written_in_many_blocks_and_chunks_has_the_same_bits(tmp_path, monkeypatch):
+    config = {"trials": 23, "schemes": "oma", "sweeps": {"snr": {"users": [2, 3], "snr_db": "0:2"}}}
+    sweep(tmp_path, **config)
+    whole = cube(tmp_path)
+    monkeypatch.setattr(layout, "BLOCK_BYTES", 1)
+    monkeypatch.setattr(layout, "STRIP_VALUES", 2 * 23 * 3)
+    assert sweep(tmp_path, **config) == 0
+    assert cube(tmp_path).rate.encoding["chunks"] == (1, 1, 2, 10, 3)
+    assert_same_bits(cube(tmp_path), whole)
+    assert not (tmp_path / "results" / "earlier").exists()
 
 
 def test_a_dead_channel_has_no_weight(tmp_path):
@@ -83,16 +113,17 @@ def test_dimensions_labels_and_attributes(folder):
     assert cube(folder, "one").spectral_efficiency.dims == ("scheme", "trial")
     assert [grid[name].dtype.kind for name in ("floor_met", "iterations", "isi")] == ["b", "i", "b"]
     assert all(v.attrs["units"] and v.attrs["long_name"] for v in grid.variables.values())
-    assert (grid.format_version, grid.sweep) == (2, "grid")
+    assert (grid.format_version, grid.sweep) == (3, "grid")
     assert json.loads(grid.config)["system"]["cp_fraction"] == 0.07
     assert json.loads(grid.versions)["mnnoma"] == mnnoma.__version__
     assert not set(SECTION_OF) & {*grid.data_vars, "scheme", "trial", "user", "cube", "replay"}
 
 
-def test_a_cube_opens_and_saves_in_plain_xarray_without_a_warning(folder):
+def test_a_cube_opens_without_a_warning_and_saves_in_plain_xarray(folder):
     code = (
-        "import sys, xarray\n"
+        "import sys, warnings, xarray\n"
         "cube = xarray.open_zarr('results/grid.zarr').load()\n"
+        "warnings.filterwarnings('ignore', '.*does not have a Zarr V3 specification')\n"
         "cube.to_zarr('copy.zarr', consolidated=False)\n"
         "assert cube.identical(xarray.open_zarr('copy.zarr', consolidated=False))\n"
         "assert 'mnnoma' not in sys.modules"
@@ -106,6 +137,7 @@ def test_skipped_trials_are_nan_and_count_as_finished(tmp_path):
     system = SYSTEM | {"min_rate": 50, "on_infeasible": "skip"}
     sweep(tmp_path, trials=1, system=system)
     assert cube(tmp_path).spectral_efficiency.sel(scheme="two_stage").isnull().all()
+    assert cube(tmp_path).fair_rate.isnull().values.tolist() == [[[True]] * 2, [[False]] * 2]
     assert sweep(tmp_path, trials=1, system=system) == 0
 
 

@@ -42,8 +42,5 @@ def test_a_new_cube_has_all_that_the_stored_one_has(tmp_path):
     new, stored = cube(tmp_path), xr.open_zarr(STORED)
     assert set(stored.attrs) <= set(new.attrs)
     for name, old in stored.variables.items():
-        assert (new[name].dims, new[name].dtype, new[name].units) == (
-            old.dims,
-            old.dtype,
-            old.attrs["units"],
-        )
+        assert (new[name].dims, new[name].units) == (old.dims, old.attrs["units"])
+        assert new[name].dtype == ("U64" if name == "scheme" else old.dtype)

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import mnnoma
-from tests.sweep.in_process import cube, sweep
+from mnnoma.sweep.store.clean import clean
+from tests.sweep.in_process import cube, plan_run, sweep
 
 COMB = "def comb(scenario):\n    return [1.0 * usable for usable in scenario.usable]\n"
 CONFIG = {
@@ -64,3 +65,12 @@ def test_its_finished_work_is_reused(folder):
     assert sweep(folder, **CONFIG) == 0
     np.testing.assert_array_equal(cube(folder).rate, stored.rate)
     assert not (folder / "results" / "earlier").exists()
+
+
+def test_clean_deletes_its_work_only_when_asked(folder):
+    one, both = (CONFIG | {"trials": trials} for trials in (1, 2))
+    run = plan_run(folder, **one)
+    assert "Add --unnamed" in clean(run.batches.folder, [run.plan])
+    assert plan_run(folder, **both).results_left() == 0
+    assert clean(run.batches.folder, [run.plan], unnamed=True).startswith("Deleted")
+    assert [plan_run(folder, **config).results_left() for config in (one, both)] == [0, 4]

@@ -7,12 +7,15 @@ import time
 import numpy as np
 import pytest
 import xarray as xr
+import yaml
 
 from mnnoma.allocation import allocate
+from mnnoma.cli import main
 from mnnoma.sweep.planning import source
+from mnnoma.sweep.run import Run
 from mnnoma.sweep.status import describe
 from mnnoma.sweep.store.clean import clean
-from tests.sweep.in_process import SYSTEM, assert_same_bits, cube, plan_run, sweep
+from tests.sweep.in_process import SYSTEM, assert_same_bits, cube, plan_run, sweep, write_config
 
 NOTICE = "source has changed, by an upgrade or an edit, since 8 of the finished results"
 
@@ -171,6 +174,20 @@ def test_clean_deletes_what_no_config_uses_and_nothing_else(tmp_path):
     assert sweep(tmp_path, trials=4) == 4 * 2 * 2 - 3 * 2
 
 
+@pytest.mark.parametrize("layers", ["a dict", "two files"])
+def test_clean_deletes_work_without_a_config_file_only_when_asked(tmp_path, capsys, layers):
+    file = write_config(tmp_path, trials=2)
+    given = [yaml.safe_load(file.read_text())] if layers == "a dict" else [file, file]
+    Run.of_config(given).begin()
+    sweep(tmp_path, trials=3)
+    sweep(tmp_path, trials=1, schemes="oma")
+    assert main(["clean", str(file)]) == 0
+    assert "Add --unnamed" in capsys.readouterr().out
+    assert plan_run(tmp_path, trials=3).results_left() == 4
+    assert main(["clean", str(write_config(tmp_path, trials=1)), "--unnamed"]) == 0
+    assert plan_run(tmp_path, trials=3).results_left() == 8
+
+
 def test_clean_keeps_one_record_of_a_result_that_was_computed_again(tmp_path, clone, monkeypatch):
     sweep(tmp_path, trials=1)
     edit_oma(clone, monkeypatch)
@@ -179,4 +196,7 @@ def test_clean_keeps_one_record_of_a_result_that_was_computed_again(tmp_path, cl
     sweep(tmp_path, trials=1, recompute=True)
     clean(run.batches.folder, [run.plan])
     (file,) = stored(tmp_path)
-    assert np.load(file)["records"]["source"].tolist() == [source.source_digest().encode()] * 6
+    assert (
+        np.concatenate([*run.batches.read(file)])["source"].tolist()
+        == [source.source_digest().encode()] * 6
+    )

@@ -87,17 +87,18 @@ def test_a_channel_file_counts_by_its_content_not_its_name(tmp_path):
         assert sweep(tmp_path, trials=2, channel={"model": "file", "path": name}) == computed
 
 
-@pytest.mark.parametrize("damage", ["emptied", "one bit flipped"])
+@pytest.mark.parametrize("damage", ["cut short", "one bit flipped"])
 def test_a_damaged_batch_is_found_and_recomputed(tmp_path, damage):
     sweep(tmp_path, trials=12)
     before = cube(tmp_path)
-    batch = next(tmp_path.glob("results/.work/blocks/*/000010.npz"))
+    batch = next(tmp_path.glob("results/.work/blocks/*/000010.records"))
     content = bytearray(batch.read_bytes())
-    content[len(content) // 2] ^= 1
-    batch.write_bytes(b"" if damage == "emptied" else content)
+    content[len(content) // 2] ^= damage == "one bit flipped"
+    batch.write_bytes(content[:-1] if damage == "cut short" else content)
     assert f"{batch} is damaged" in describe(plan_run(tmp_path, trials=12))
     assert sweep(tmp_path, trials=12) == 2 * 2 * 2
     assert_same_bits(cube(tmp_path), before)
+    assert "damaged" not in describe(plan_run(tmp_path, trials=12))
 
 
 def test_a_second_run_on_one_output_is_refused_but_may_look(tmp_path):
@@ -111,9 +112,9 @@ def test_a_second_run_on_one_output_is_refused_but_may_look(tmp_path):
 
 def test_the_paper_needs_few_files_has_many_tasks_and_splits_evenly(tmp_path):
     run = Run.of_config([ROOT / "config.yaml"], {"output": str(tmp_path)})
-    pieces = unfinished_pieces(run)
+    pieces = list(unfinished_pieces(run))
     assert sum(piece.results for piece in pieces) == 12_000 * 3
-    assert len(spread(pieces, 64)) >= 8 * 64
+    assert len(list(spread(pieces, 64))) >= 8 * 64
     files = [
         {run.batches.path(p.draw, p.first_trial) for p in unfinished_pieces(run, part, 4)}
         for part in (1, 2, 3, 4)
@@ -124,7 +125,7 @@ def test_the_paper_needs_few_files_has_many_tasks_and_splits_evenly(tmp_path):
 
 def test_a_large_grid_is_cut_into_tasks_that_share_a_file(tmp_path):
     config = {"trials": 1, "schemes": "oma", "sweeps": {"snr": {"snr_db": list(range(20))}}}
-    assert len(unfinished_pieces(plan_run(tmp_path, **config))) == 2
+    assert len(list(unfinished_pieces(plan_run(tmp_path, **config)))) == 2
     assert sweep(tmp_path, **config) == 20
     assert (np.diff(cube(tmp_path).sum_capacity, axis=0) > 0).all()
 
@@ -135,7 +136,7 @@ def test_a_large_grid_is_cut_into_tasks_that_share_a_file(tmp_path):
 )
 def test_slow_work_is_cut_into_short_tasks_that_cover_it_once(tmp_path, change, shape):
     run = Run.of_config([ROOT / "config.yaml"], {"output": str(tmp_path), "trials": 10, **change})
-    pieces = unfinished_pieces(run)
+    pieces = list(unfinished_pieces(run))
     assert pieces[0].todo.shape[:2] == shape
     cells = [
         (piece.draw, piece.first_trial + row, piece.first_point + place, column)

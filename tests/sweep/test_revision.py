@@ -6,7 +6,15 @@ import pytest
 
 from mnnoma.allocation.names import REVISIONS
 from mnnoma.sweep.store.variables import VARIABLES
-from tests.sweep.stored_results import ADVICE, FILE, changes, compute, revisions, store
+from tests.sweep.stored_results import (
+    ADVICE,
+    FILE,
+    IN_THE_RATES,
+    changes,
+    compute,
+    revisions,
+    store,
+)
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +31,7 @@ def test_the_numerics_are_those_of_their_revision(results):
     }, outdated
 
 
-@pytest.mark.parametrize("variable", [name for name in VARIABLES if name != "service"])
+@pytest.mark.parametrize("variable", sorted(set(VARIABLES) - {"service", *IN_THE_RATES}))
 def test_halving_any_variable_is_noticed(results, variable):
     name = "two_stage" if VARIABLES[variable].by_scheme else "model"
     name = variable if variable in REVISIONS else name

@@ -16,6 +16,7 @@ import yaml
 from pydantic import create_model
 
 import mnnoma
+from mnnoma import stats
 from mnnoma.allocation.names import REVISIONS
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.settings import LinkSettings
@@ -74,13 +75,13 @@ def folder(tmp_path, monkeypatch):
 
 def unfinished(run):
     """The (sweep, method) that have results to compute."""
-    plan, seconds = run.plan, run.batches.seconds(run.plan)
+    plan, count = run.plan, run.survey.count
     return {
         (name, method.name)
         for name, sweep in plan.sweeps.items()
         for draw, key in ((plan.points[key].draw, key) for key in sweep.points)
         for column, method in enumerate(plan.methods)
-        if np.isnan(seconds[draw][:, plan.draws[draw].points.index(key), column]).any()
+        if count[draw][plan.draws[draw].points.index(key), column] < plan.trials
     }
 
 
@@ -104,6 +105,8 @@ def test_the_old_cube_comes_back_from_the_old_work(folder):
     new = cube(folder)
     xr.testing.assert_equal(new[list(old.data_vars)], old)
     assert (new.weight == 1).all()
+    assert (new.airtime == 1).all()
+    xr.testing.assert_allclose(new.fair_rate, stats.with_fair_rate(old).fair_rate, rtol=1e-14)
     assert json.loads(new.numerics_source) == ["unknown"]
     assert not (folder / "results" / "earlier").exists()
     before, now = (

@@ -7,6 +7,7 @@ not outputs: stamps stand for them, in a folder named by a hash of the plan.
 from snakemake.utils import available_cpu_count
 
 from mnnoma.sweep.execution.resources import cluster_job_cores, job_memory_mb
+from mnnoma.sweep.store.layout import cube_memory_mb
 
 CLUSTER = RUN.plan.cluster
 
@@ -86,7 +87,7 @@ rule cube:
     retries: 0
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=cube_memory_mb(RUN.plan),
     shell:
         JOB
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mnnoma.sweep.planning.plan import Method, Plan
+from mnnoma.sweep.store.finished import Survey
 
 ByDraw = dict[str, NDArray[np.float64]]
 
@@ -17,17 +18,18 @@ _GUESS = {
     "joint": 0.2,
     "joint_fair": 0.2,
     "bwp": 0.5,
+    "tdm": 0.5,
 }
 _GUESS_OWN, _GUESS_CVXPY = 0.3, 200.0
 
 
-def expected_seconds(plan: Plan, seconds: ByDraw) -> ByDraw:
-    """By draw, one result's time as (point, method), given the times from `Batches.seconds`.
+def expected_seconds(plan: Plan, survey: Survey) -> ByDraw:
+    """By draw, one result's time as (point, method).
 
     A point goes on at its own mean time, or else at its method's, scaled to its size.
     """
-    count = np.concatenate([np.isfinite(seconds[draw]).sum(axis=0) for draw in plan.draws])
-    spent = np.concatenate([np.nansum(seconds[draw], axis=0) for draw in plan.draws])
+    count = np.concatenate([survey.count[draw] for draw in plan.draws])
+    spent = np.concatenate([survey.seconds[draw] for draw in plan.draws])
     size = np.array([d.subcarriers for d in plan.draws.values() for _ in d.points], float)
     size /= _PAPER_SUBCARRIERS
     size *= np.maximum(size, 1)  # in a large system, the pairs of subcarriers set the cost

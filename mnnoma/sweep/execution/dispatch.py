@@ -1,14 +1,18 @@
 """Keep Dask's workers fed, send again what died with one, and never wait without saying why."""
 
+import asyncio
+import concurrent.futures
 import logging
 import pickle
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError
-from itertools import islice
-from time import monotonic, sleep
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from itertools import count
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import NamedTuple, Self
 from uuid import uuid4
 
-from distributed import Client, Future, KilledWorker, as_completed, get_worker
+import dask
+from distributed import Client, Future, KilledWorker, get_worker
 
 from mnnoma.errors import SolverError
 from mnnoma.sweep.execution.cluster import threads
@@ -21,10 +25,26 @@ COUNT_SECONDS = 2.0
 NO_WORKER_SECONDS = 60.0
 SILENT_SECONDS = 600.0
 GO_ON = "finished work is kept, so run the same command again"
+# Tasks carry their channels, and the job holds about four copies of those that are under way.
+WINDOW_BYTES = 50_000_000
+# Dask warns of a message above 10 MB. One task that large cannot be cut, so it gets no warning.
+MESSAGE_BYTES = 4_000_000
+_LONE_TASK = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 
 Solver = Callable[[Task], Outcome]
+Fetch = concurrent.futures.Future[Outcome]
 
 log = logging.getLogger(__name__)
+
+
+class _Attempt(NamedTuple):
+    task: Task
+    number: int
+    packed: bytes
+
+    @classmethod
+    def of(cls, task: Task, solver: Solver, number: int = 1) -> Self:
+        return cls(task, number, pickle.dumps((solver, task)))
 
 
 def guarded(task: Task) -> Outcome:
@@ -39,48 +59,81 @@ def outcomes(
 
     From a worker's first death on, tasks are guarded, which finds the culprit if there is one.
     """
-    running: dict[Future, tuple[Task, int]] = {}
-    finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-    watch = _Watch(client, own_workers)
+    # A future's result is fetched by a coroutine of our own, which always ends with an answer.
+    # Dask's as_completed forgets a future whose result is lost and whose recomputation dies too.
+    running: dict[Fetch, _Attempt] = {}
+    finished: SimpleQueue[Fetch] = SimpleQueue()
+    watch, order = _Watch(client, own_workers), count()
+    loop = client.loop.asyncio_loop  # type: ignore[union-attr]
 
-    def submit(attempts: list[tuple[Task, int]]) -> None:
-        keys = [f"solve-{uuid4().hex}" for _ in attempts]
-        packed = [pickle.dumps((solver, task)) for task, _ in attempts]
-        futures = client.map(run_packed, packed, key=keys)
-        running.update(zip(futures, attempts, strict=True))
-        finished.update(futures)
+    def submit(attempts: list[_Attempt]) -> None:
+        keys = [f"solve-{next(order):012d}{uuid4().hex}" for _ in attempts]
+        with dask.config.set(_LONE_TASK if len(attempts) == 1 else {}):
+            futures = client.map(run_packed, [attempt.packed for attempt in attempts], key=keys)
+        for future, attempt in zip(futures, attempts, strict=True):
+            fetch = asyncio.run_coroutine_threadsafe(_result(future), loop)
+            running[fetch] = attempt
+            fetch.add_done_callback(finished.put)
 
+    fresh = (_Attempt.of(task, solver) for task in tasks)  # with `solver` as it is by then
     while True:
-        window = 64 + 4 * watch.threads()
-        # Sending many tasks at once costs the scheduler far less than sending each alone.
-        if len(running) <= window // 2 and (batch := list(islice(tasks, window - len(running)))):
-            submit([(task, 1) for task in batch])
+        for message in _messages(_more(fresh, running.values(), watch.threads())):
+            submit(message)
         if not running:
             return
-        while not finished.has_ready():
-            watch.waiting_for(next(iter(running.values()))[0])
-            sleep(0.005)
+        try:
+            fetch = finished.get(timeout=COUNT_SECONDS)
+        except Empty:
+            watch.waiting_for(next(iter(running.values())).task)
+            continue
         watch.heard()
-        again = []
-        for future, outcome in finished.next_batch():
-            task, attempt = running.pop(future)
-            if isinstance(outcome, CancelledError):
-                raise outcome
-            if future.status != "error":
-                yield task.piece, outcome
-            elif not isinstance(future.exception(), KilledWorker | EOFError | ConnectionError):
-                future.result()
-            elif attempt < ATTEMPTS:  # the worker died, or its guard did
-                again.append((task, attempt + 1))
-            else:
-                raise SolverError(
-                    f"workers died {ATTEMPTS} times while they held {_named(task)}; if memory ran "
-                    f"out, use fewer cores or raise cluster.worker_memory_mb; {GO_ON}"
-                )
-            future.release()
-        if again:
+        task, number, _ = running.pop(fetch)
+        if not isinstance(fetch.exception(), KilledWorker | EOFError | ConnectionError):
+            yield task.piece, fetch.result()
+        elif number < ATTEMPTS:  # the worker died, or its guard did
             solver = guarded
-            submit(again)
+            submit([_Attempt.of(task, solver, number + 1)])
+        else:
+            raise SolverError(
+                f"workers died {ATTEMPTS} times while they held {_named(task)}; if memory ran "
+                f"out, use fewer cores or raise cluster.worker_memory_mb; {GO_ON}"
+            )
+
+
+async def _result(future: Future) -> Outcome:
+    try:
+        return await future
+    finally:
+        future.release()
+
+
+def _more(
+    fresh: Iterator[_Attempt], running: Collection[_Attempt], threads: int
+) -> Iterator[_Attempt]:
+    """The tasks to send now. Sending many at once costs the scheduler far less than each alone."""
+    window, tasks = 64 + 4 * threads, len(running)
+    if tasks > window // 2:
+        return
+    size = sum(len(attempt.packed) for attempt in running)
+    while tasks < window and (size < WINDOW_BYTES or tasks <= threads):
+        if (attempt := next(fresh, None)) is None:
+            return
+        tasks, size = tasks + 1, size + len(attempt.packed)
+        yield attempt
+
+
+def _messages(attempts: Iterable[_Attempt]) -> Iterator[list[_Attempt]]:
+    """Groups of at most MESSAGE_BYTES, or of one task."""
+    message: list[_Attempt] = []
+    size = 0
+    for attempt in attempts:
+        if message and size + len(attempt.packed) > MESSAGE_BYTES:
+            yield message
+            message, size = [], 0
+        message.append(attempt)
+        size += len(attempt.packed)
+    if message:
+        yield message
 
 
 def _named(task: Task) -> str:

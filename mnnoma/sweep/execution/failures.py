@@ -2,6 +2,7 @@
 
 import json
 import logging
+import shutil
 from itertools import product, zip_longest
 
 from mnnoma.errors import SolverError
@@ -15,23 +16,23 @@ FAILURES_SHOWN = 5
 log = logging.getLogger(__name__)
 
 
-def report_failures(run: Run, missing: int) -> SolverError:
-    """The error that ends a run with `missing` results; it stores what replay needs for them.
+def raise_failures(run: Run) -> None:
+    """End the run if a solve job reports failed trials, and store what replay needs for them.
 
     A cube with gaps would be averaged unawares, so those stores hold channels and no results.
     """
-    failures = [
-        Failure(**failure)
-        for stamp in sorted(run.folder.glob("solved-*.json"))
-        for failure in json.loads(stamp.read_text())["failures"]
-    ]
-    lines = [f"{missing:,} results failed, so no cube was written or replaced."]
+    shutil.rmtree(run.output / FAILED, ignore_errors=True)
+    stamps = [json.loads(file.read_text()) for file in sorted(run.folder.glob("solved-*.json"))]
+    if not (count := sum(stamp["failed"] for stamp in stamps)):
+        return
+    failures = [Failure(**failure) for stamp in stamps for failure in stamp["failures"]]
+    lines = [f"{count:,} result(s) failed, so no cube was written or replaced."]
     for failure in _first_of_each_method(failures)[:FAILURES_SHOWN]:
         lines.append(f"Trial {failure.trial} of {failure.method}: {failure.error}")
         lines.append(f"    {_reproduction(run, failure)}")
         log.debug(f"Trial {failure.trial} of {failure.method}:\n{failure.trace}")
     lines.append("All other results are kept: the same command computes only the missing ones.")
-    return SolverError("\n".join(lines))
+    raise SolverError("\n".join(lines))
 
 
 def _first_of_each_method(failures: list[Failure]) -> list[Failure]:

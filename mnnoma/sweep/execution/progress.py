@@ -11,7 +11,10 @@ from uuid import uuid4
 
 from tqdm import tqdm
 
-SECONDS = 0.2
+SECONDS = 1.0
+# However many jobs there are, a shared file system gets no more requests than this from the bar.
+READS_PER_SECOND = 10
+_ENDED = "ended"
 
 
 class Tally:
@@ -20,17 +23,40 @@ class Tally:
     def __init__(self, folder: Path) -> None:
         self._file = folder / f"progress-{uuid4().hex}"
         self._done = 0
-        self.write()
+        self._write()
 
     def add(self, results: int) -> None:
         self._done += results
         if monotonic() - self._written > SECONDS:
-            self.write()
+            self._write()
 
-    def write(self) -> None:
+    def close(self) -> None:
+        self._write(_ENDED)
+
+    def _write(self, state: str = "running") -> None:
         self._written = monotonic()
         with suppress(OSError):  # a full disk is reported with the results that it refuses
-            self._file.write_text(str(self._done))
+            self._file.write_text(f"{self._done} {state}")
+
+
+class Tallies:
+    """The sum of all jobs' counts. A job that has ended is not read again."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.counts: dict[Path, int] = {}
+        self._ended: set[Path] = set()
+
+    def read(self) -> float:
+        """Update the counts, and return how many seconds to wait before the next time."""
+        files = set(self._folder.glob("progress-*")) - self._ended
+        for file in files:
+            with suppress(OSError, ValueError):  # it is being written
+                count, state = file.read_text().split()
+                self.counts[file] = int(count)
+                if state == _ENDED:
+                    self._ended.add(file)
+        return max(SECONDS, len(files) / READS_PER_SECOND)
 
 
 @contextmanager
@@ -49,13 +75,12 @@ def progress_bar(folder: Path, total: int, live: bool) -> Iterator[None]:
 
 
 def _draw(folder: Path, total: int, live: bool, stop: threading.Event) -> None:
-    counts: dict[Path, int] = {}
+    tallies = Tallies(folder)
+    counts, pause = tallies.counts, SECONDS
     bar, last = None, False
     while not last and sum(counts.values()) < total:
-        last = stop.wait(SECONDS)
-        for file in folder.glob("progress-*"):
-            with suppress(OSError, ValueError):  # it is being written
-                counts[file] = int(file.read_text())
+        last = stop.wait(pause)
+        pause = tallies.read()
         if counts:
             bar = _new_bar(total, live) if bar is None else bar
             if done := min(total, sum(counts.values())) - bar.n:

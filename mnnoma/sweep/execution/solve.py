@@ -3,12 +3,14 @@
 import json
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from functools import lru_cache
+from itertools import chain, islice
 from time import perf_counter
+from uuid import uuid4
 
 from dask.system import CPU_COUNT
 from distributed import Client
@@ -43,17 +45,20 @@ def solve(
         solver = guarded  # the user's workers may not come back from a death
     # A Slurm job can outlive its run. Waiting for it is cheaper than doing its work twice.
     with wait_for_lock(run.solve_lock(part, parts)), ExitStack() as stack:
-        stamp: dict[str, object] = {"failures": []}
-        if pieces := unfinished_pieces(run, part, parts):
+        stamp: dict[str, object] = {"failures": [], "failed": 0}
+        pieces = unfinished_pieces(run, part, parts)
+        if first := list(islice(pieces, cores)):
             try:
-                workers = min(cores, CPU_COUNT, len(spread(pieces, cores)))
+                workers = min(cores, CPU_COUNT, len(list(spread(first, cores))))
                 client = _ready_client(run, workers, memory_mb, stack)
-                stamp = _solve_on(client, run, pieces, solver)
+                stamp = _solve_on(client, run, chain(first, pieces), solver)
             except (CancelledError, CommClosedError):
                 where = address or "of this job"
                 raise InputError(f"lost the Dask scheduler {where}; {GO_ON}") from None
     stamp["job_seconds"] = perf_counter() - start
-    run.solve_stamp(part, parts).write_text(json.dumps(stamp))
+    draft = run.folder / f"{uuid4().hex}.part"
+    draft.write_text(json.dumps(stamp))
+    draft.replace(run.solve_stamp(part, parts))
 
 
 def _ready_client(run: Run, workers: int, memory_mb: int, stack: ExitStack) -> Client:
@@ -74,40 +79,47 @@ def _ready_client(run: Run, workers: int, memory_mb: int, stack: ExitStack) -> C
     return client
 
 
-def _solve_on(client: Client, run: Run, pieces: list[Piece], solver: Solver) -> dict[str, object]:
+def _solve_on(
+    client: Client, run: Run, pieces: Iterable[Piece], solver: Solver
+) -> dict[str, object]:
     workers = max(1, threads(client))
-    pieces = spread(pieces, workers)
-    total, tally = sum(piece.results for piece in pieces), Tally(run.folder)
-    log.debug(f"Solving {total:,} results in {len(pieces):,} tasks on {workers} worker(s).")
+    log.debug(f"Solving on {workers} worker(s).")
     failures: list[Failure] = []
-    start, solving = perf_counter(), 0.0
-    tasks = load_tasks(run, pieces)
-    with closing(outcomes(client, tasks, solver, not run.plan.cluster.scheduler)) as finished:
+    start, solving, count, lost = perf_counter(), 0.0, 0, 0
+    tasks = load_tasks(run, spread(pieces, workers))
+    with (
+        closing(Tally(run.folder)) as tally,
+        closing(outcomes(client, tasks, solver, not run.plan.cluster.scheduler)) as finished,
+    ):
         for piece, (records, failed) in finished:
             if records.size:
                 run.batches.add(piece.draw, records)
             solving += float(records["seconds"].sum())
+            count += 1
+            lost += int(piece.todo.sum()) - records.size
             for failure in failed:  # no method's failures crowd out another's
                 if sum(kept.method == failure.method for kept in failures) < FAILURES_KEPT:
                     failures.append(failure)
             tally.add(piece.results)
-    tally.write()
     return {
         "failures": [asdict(failure) for failure in failures],
+        "failed": lost,
         "workers": workers,
-        "tasks": len(pieces),
+        "tasks": count,
         "task_seconds": perf_counter() - start,
         "solving_seconds": solving,
     }
 
 
-def load_tasks(run: Run, pieces: list[Piece]) -> Iterator[Task]:
+def load_tasks(run: Run, pieces: Iterable[Piece]) -> Iterator[Task]:
     """Each piece with its trials' inputs, read only when its turn comes."""
     plan = run.plan
     reader = lru_cache(maxsize=1)(lambda draw: ChannelReader(run.channels / draw))
+    result_keys = lru_cache(maxsize=1)(plan.result_keys)
     for piece in pieces:
         trials, points, _ = piece.todo.shape
-        keys = plan.draws[piece.draw].points[piece.first_point : piece.first_point + points]
+        places = slice(piece.first_point, piece.first_point + points)
+        settings = {key: plan.points[key] for key in plan.draws[piece.draw].points[places]}
+        keys = result_keys(piece.draw)[places]
         inputs = [reader(piece.draw).inputs(piece.first_trial + row) for row in range(trials)]
-        settings = {key: plan.points[key] for key in keys}
-        yield Task(piece, settings, plan.methods, inputs, version_of(plan.source))
+        yield Task(piece, settings, plan.methods, keys, inputs, version_of(plan.source))

@@ -1,6 +1,7 @@
 """Cut the unfinished work into tasks: up to one batch of trials, with the points that share it."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from mnnoma.sweep.store.batches import BATCH_TRIALS
 # Longer tasks are cut, so that a killed worker or a job's time limit costs little.
 TASK_SECONDS = 15
 POINTS_PER_TASK = 16
+# A worker may hold two tasks, so two more of small ones let the others catch up with it.
+LAST_PIECES = 2
 
 
 def version_of(source: str) -> str:
@@ -60,6 +63,8 @@ class Task:
     piece: Piece
     points: dict[str, Point]
     methods: list[Method]
+    keys: list[list[bytes]]
+    """Under which each result is kept, by (point, method)."""
     inputs: list[TrialInputs]
     version: str
 
@@ -71,22 +76,19 @@ class Task:
             yield (row, place, column), trial, points[place], self.methods[column]
 
 
-def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> list[Piece]:
+def unfinished_pieces(run: Run, part: int = 1, parts: int = 1) -> Iterator[Piece]:
     """The work left for one solve job, the costliest draws first so that small tasks end it."""
-    plan = run.plan
-    seconds = run.batches.seconds(plan)
-    expected = expected_seconds(plan, seconds)
+    plan, survey = run.plan, run.finished.survey(part, parts)
+    expected = expected_seconds(plan, survey)
     is_scheme = plan.is_scheme
-    pieces: list[Piece] = []
     for key in sorted(plan.draws, key=lambda key: -expected[key].sum()):
-        todo = np.isnan(seconds[key])
-        for trial in range(0, plan.trials, BATCH_TRIALS):
+        for trial in (BATCH_TRIALS * np.flatnonzero(survey.unfinished[key])).tolist():
+            todo = np.isnan(run.finished.gather(key, run.finished.batch(trial))["seconds"])
+            todo &= run.finished.first_places(key)
             for point in range(0, todo.shape[1], POINTS_PER_TASK):
-                cut = todo[trial : trial + BATCH_TRIALS, point : point + POINTS_PER_TASK]
-                if cut.any() and run.part_of(key, trial, parts) == part:
+                if (cut := todo[:, point : point + POINTS_PER_TASK]).any():
                     piece = Piece(key, trial, point, cut, is_scheme)
-                    pieces += _short_pieces(piece, expected[key])
-    return pieces
+                    yield from _short_pieces(piece, expected[key])
 
 
 def _short_pieces(piece: Piece, expected: NDArray[np.float64]) -> Iterator[Piece]:
@@ -99,8 +101,12 @@ def _short_pieces(piece: Piece, expected: NDArray[np.float64]) -> Iterator[Piece
             yield from _short_pieces(shorter, expected)
 
 
-def spread(pieces: list[Piece], workers: int) -> list[Piece]:
-    """Cut batches into single trials when there are too few to keep the workers level."""
-    if len(pieces) >= 4 * workers:
-        return pieces
-    return [single for piece in pieces for single in piece.by_trial()]
+def spread(pieces: Iterable[Piece], workers: int) -> Iterator[Piece]:
+    """Cut the last few pieces into single trials, so that the workers finish together."""
+    last: deque[Piece] = deque()
+    for piece in pieces:
+        last.append(piece)
+        if len(last) > LAST_PIECES * workers:
+            yield last.popleft()
+    for piece in last:
+        yield from piece.by_trial()

@@ -70,11 +70,12 @@ def solve_task(task: Task) -> Outcome:
 def solve_each(task: Task) -> Iterator[Records | Failure]:
     """One record or failure for each of the task's cells, in their order."""
     solver = lru_cache(maxsize=1)(lambda row, trial: TrialSolver(task.inputs[row], trial))
-    for (row, _, _), trial, point, method in task.cells():
+    for (row, place, column), trial, point, method in task.cells():
         answer: Records | Failure
         try:
             prepare()
-            answer = solver(row, trial).solve(point, task.points[point], method)
+            key = task.keys[place][column]
+            answer = solver(row, trial).solve(key, task.points[point], method)
         except BaseException as error:  # a scheme may call sys.exit
             cause = f"{type(error).__name__}: {error}"
             answer = Failure(point, trial, method.name, cause, traceback.format_exc())

@@ -9,7 +9,7 @@ import mnnoma  # its names load on first use, so that a scheduler never imports 
 from mnnoma.sweep.planning.inputs import TrialInputs
 from mnnoma.sweep.planning.own_functions import unpack_function
 from mnnoma.sweep.planning.own_schemes import load_scheme
-from mnnoma.sweep.planning.plan import Method, Point, result_key
+from mnnoma.sweep.planning.plan import Method, Point
 from mnnoma.sweep.planning.source import running_source
 from mnnoma.sweep.store.records import Records, blank_records
 from mnnoma.sweep.store.variables import outputs
@@ -28,18 +28,18 @@ class TrialSolver:
     def __init__(self, inputs: TrialInputs, trial: int) -> None:
         self._inputs = inputs
         self._trial = trial
-        self._point_key = ""
+        self._point: Point | None = None
         self._scenario: Scenario | None = None
 
-    def solve(self, point_key: str, point: Point, method: Method) -> Records:
+    def solve(self, key: bytes, point: Point, method: Method) -> Records:
         """One finished record, of shape (1,). Whatever the method raises passes through."""
         records = blank_records(1, users=self._inputs.users)
-        records["key"], records["trial"] = result_key(point_key, method), self._trial
+        records["key"], records["trial"] = key, self._trial
         records["source"] = running_source()
         start = thread_time()  # not the clock's: waiting for a busy processor is no work
-        if self._scenario is None or point_key != self._point_key:
+        if self._scenario is None or point is not self._point:
             self._scenario = self._inputs.scenario(point, self._scenario)
-            self._point_key = point_key
+            self._point = point
         subject = _allocate(self._scenario, method) if method.is_scheme else self._scenario
         for name, variable in outputs().items():
             if variable.compute and variable.by_scheme == method.is_scheme:

@@ -3,14 +3,14 @@
 from itertools import count, product
 from pathlib import Path
 
-import xarray as xr
+from mnnoma.sweep.store.integrity import recorded_checksums
 
 EARLIER = "earlier"
 
 
 def move_aside(path: Path, new: Path) -> Path | None:
     """Move what is at `path` to `earlier/` and return its new path, unless `new` contains it."""
-    if not path.exists() or _contains(_load(new), path):
+    if not path.exists() or _contains(new, path):
         return None
     folder = path.parent / EARLIER
     folder.mkdir(exist_ok=True)
@@ -18,22 +18,41 @@ def move_aside(path: Path, new: Path) -> Path | None:
     return path.rename(next(place for place in places if not place.exists()))
 
 
-def _load(path: Path) -> xr.Dataset:
-    return xr.open_zarr(path, chunks=None, consolidated=True).load().reset_coords()
-
-
-def _contains(new: xr.Dataset, path: Path) -> bool:
-    """Whether every value of the stored cube stands in `new`, under the same labels."""
+def _contains(new: Path, old: Path) -> bool:
+    written = recorded_checksums(new)
+    # It was written with the same values, whatever has become of them, and has gained nothing.
+    if recorded_checksums(old) == written and set(old.iterdir()) <= {
+        old / member.name for member in new.iterdir()
+    }:
+        return True
     try:
-        old = _load(path)
-        # Both fail for a label, an axis or a variable that `new` lacks.
-        part = new[list(old.data_vars)].sel({dim: old[dim].to_numpy() for dim in old.dims})
-    except Exception:  # what cannot be read or compared is kept
+        return _holds_values(new, old)
+    except Exception:  # what cannot be read, or has a label or variable of its own, is kept
         return False
+
+
+def _holds_values(new_path: Path, old_path: Path) -> bool:
+    """Whether every value of the old cube stands in the new one, under the same labels."""
+    import xarray as xr  # it loads slowly, and a first run does not need it
+
+    new, old = (
+        xr.open_dataset(path, engine="zarr", consolidated=True, cache=False).reset_coords()
+        for path in (new_path, old_path)
+    )
+    step = new["rate"].encoding["preferred_chunks"]["trial"]
+    new = new[list(old.data_vars)].sel({dim: old[dim].to_numpy().tolist() for dim in old.dims})
     # An axis that the sweep has gained must hold the old cube at one of its values.
-    gained = [dim for dim in part.dims if dim not in old.dims]
-    for indices in product(*(range(part.sizes[dim]) for dim in gained)):
-        cut = part.isel(dict(zip(gained, indices, strict=True)))
-        if all(cut[name].variable.broadcast_equals(old[name].variable) for name in old.data_vars):
-            return bool(old.data_vars)
-    return False
+    gained = [dim for dim in new.dims if dim not in old.dims]
+    places = [
+        dict(zip(gained, indices, strict=True))
+        for indices in product(*(range(new.sizes[dim]) for dim in gained))
+    ]
+    for first, name in product(range(0, old.sizes["trial"], step), old.data_vars):
+        now, before = (
+            cube[name].variable.isel(trial=slice(first, first + step), missing_dims="ignore").load()
+            for cube in (new, old)
+        )
+        places = [at for at in places if now.isel(at).broadcast_equals(before)]
+        if not places:
+            return False
+    return bool(old.data_vars)

@@ -4,63 +4,61 @@ A scheme's records fill the outputs that have the dimension `scheme`, and the su
 records the others.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mnnoma.sweep.planning.source import DIGEST_LENGTH
-from mnnoma.sweep.store.variables import outputs
+from mnnoma.sweep.store.variables import VARIABLES, outputs
 
 Records = NDArray[np.void]
 
+_HEAD = [("key", "S24"), ("trial", "<i4"), ("seconds", "<f8"), ("source", f"S{DIGEST_LENGTH}")]
+HEAD = np.dtype(_HEAD)
+"""A record without its outputs."""
 
-def blank_records(shape: int | tuple[int, ...], users: int) -> Records:
-    """Records without results, which NaN `seconds` marks."""
-    fields: list[Any] = [
-        ("key", "S24"),
-        ("trial", "<i4"),
-        ("seconds", "<f8"),
-        ("source", f"S{DIGEST_LENGTH}"),
-    ]
+
+def record_type(users: int) -> np.dtype[np.void]:
+    fields: list[Any] = list(_HEAD)
     for name, variable in outputs().items():
         fields.append((name, variable.dtype, (users,) if "user" in variable.dims else ()))
-    return _blank(shape, np.dtype(fields))
+    return np.dtype(fields)
+
+
+def blank_records(shape: int | tuple[int, ...], users: int) -> Records:
+    return blank(shape, record_type(users))
+
+
+def blank(shape: int | tuple[int, ...], dtype: np.dtype[np.void]) -> Records:
+    """Records without results, which NaN `seconds` marks."""
+    return np.full(shape, _blank_record(dtype))
 
 
 def with_fields(records: Records, dtype: np.dtype[np.void]) -> Records:
-    """Records that another release wrote, with the fields of `dtype`; blank where they had none."""
+    """The records with the fields of `dtype`; blank where they had none."""
     if records.dtype == dtype:
         return records
-    result = _blank(records.shape, dtype)
-    for name in set(_names(dtype)) & set(_names(records.dtype)):
+    result = blank(records.shape, dtype)
+    for name in set(dtype.names or ()) & set(records.dtype.names or ()):
         result[name] = records[name]
     return result
-
-
-def joined(earlier: Records, later: Records) -> Records:
-    """Both, with every field that either has."""
-    types = {name: part.dtype[name] for part in (earlier, later) for name in _names(part.dtype)}
-    dtype = np.dtype(list(types.items()))
-    return np.concatenate([with_fields(earlier, dtype), with_fields(later, dtype)])
 
 
 def from_format_1(records: Records) -> Records:
     """Format 1 has -1 for no decoding position, and the sum capacity in another's field."""
     position = records["decode_position"]
-    result = with_fields(records, blank_records(0, users=position.shape[1]).dtype)
+    result = with_fields(records, record_type(users=position.shape[1]))
     result["decode_position"][position < 0] = np.nan
     result["sum_capacity"] = records["spectral_efficiency"]
     return result
 
 
-def _blank(shape: int | tuple[int, ...], dtype: np.dtype[np.void]) -> Records:
-    records = np.zeros(shape, dtype)
-    for name in _names(dtype):
+@cache
+def _blank_record(dtype: np.dtype[np.void]) -> Records:
+    record = np.zeros((), dtype)
+    for name in dtype.names or ():
         if dtype[name].base.kind == "f":
-            records[name] = np.nan
-    return records
-
-
-def _names(dtype: np.dtype[np.void]) -> tuple[str, ...]:
-    return dtype.names or ()
+            record[name] = VARIABLES[name].formerly if name in VARIABLES else np.nan
+    return record

@@ -1,7 +1,7 @@
 """The variables of a cube, declared once. Records, cubes and reports are built from this table.
 
 A new output of each trial is one more entry here, with the function that computes it. Make it a
-float: finished work that is older than the output then shows NaN.
+float: finished work that is older than the output then shows NaN, or the entry's `formerly`.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,9 @@ import numpy as np
 
 import mnnoma  # its names load on first use
 
-FORMAT_VERSION = 2
-READABLE_FORMATS = (1, 2)
+FORMAT_VERSION = 3
+"""Of both cubes and finished work."""
+READABLE_FORMATS = (1, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,9 @@ class Variable:
     long_name: str
     compute: Callable[[Any], Any] | None = None
     """Its value in a trial: from a scheme's Result, or without that dimension from the Scenario.
-    A variable without this function comes from the plan and the draws."""
+    A variable without this function comes from the plan, the draws or other variables."""
+    formerly: float = np.nan
+    """The value of a float in finished work that is older than the variable."""
 
     @property
     def by_scheme(self) -> bool:
@@ -34,7 +37,7 @@ class Variable:
     @property
     def blank(self) -> Any:
         """What stands where it has no value."""
-        return np.nan if self.dtype is float else "" if self.dtype is object else 0
+        return np.nan if self.dtype is float else self.dtype()
 
 
 _TRIAL = ("*", "trial")
@@ -51,9 +54,18 @@ VARIABLES = {
         "Decoding position",
         lambda r: np.argsort(r.decode_order) if r.sic else np.nan,
     ),
+    "airtime": Variable(
+        _RESULT_USER, float, "1", "Share of the time", lambda r: getattr(r, "airtime", 1), 1
+    ),
+    "mcs": Variable(_RESULT_USER, float, "1", "MCS index", lambda r: getattr(r, "mcs", -1), -1),
+    # A float, so that users beyond a point's count are NaN rather than lost.
+    "decoded": Variable(
+        _RESULT_USER, float, "1", "The user is decoded", lambda r: getattr(r, "decoded", 1), 1
+    ),
     "spectral_efficiency": Variable(
         _RESULT, float, "bit/s/Hz", "Spectral efficiency", lambda r: r.spectral_efficiency
     ),
+    "fair_rate": Variable(_RESULT, float, "bit/s/Hz", "Fair rate at alpha 1"),
     "fairness": Variable(_RESULT, float, "1", "Jain's fairness index", lambda r: r.fairness),
     "floor_met": Variable(
         _RESULT, bool, "1", "Every user has its minimum rate", lambda r: r.status == "floor_met"
@@ -69,7 +81,7 @@ VARIABLES = {
         "Weight in the fair rate",
         lambda s: s.alive * np.asarray(s.settings.rate_weight),
     ),
-    "service": Variable(_USER, object, "1", "Service"),
+    "service": Variable(_USER, str, "1", "Service"),
     "sum_capacity": Variable(
         _TRIAL,
         float,
