@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,24 @@ def test_a_cube_written_in_many_blocks_and_chunks_has_the_same_bits(tmp_path, mo
     assert cube(tmp_path).rate.encoding["chunks"] == (1, 1, 2, 10, 3)
     assert_same_bits(cube(tmp_path), whole)
     assert not (tmp_path / "results" / "earlier").exists()
+
+
+def test_only_a_sweep_with_a_table_has_the_mcs_and_padding_is_not_lost(tmp_path):
+    moving = {"isi": True, "speed_kmh": 500, "csi_age_ms": 1, "snr_db": 20, "min_rate": 0}
+    cases = {"Shannon": {}, "coded": {"mcs_table": "qam64"}}
+    sweeps = {"snr": {"case": cases, "users": [2, 3]}, "plain": {}}
+    sweep(tmp_path, trials=2, schemes=["oma", "tdm"], system=SYSTEM | moving, sweeps=sweeps)
+    assert not {"mcs", "decoded"} & set(cube(tmp_path, "plain"))
+    found = cube(tmp_path)[["mcs", "decoded", "airtime"]]
+    assert found.sel(users=2, user=2).isnull().to_array().all()
+    assert not (found.decoded.sel(case="Shannon") == 0).any()
+    assert (found.decoded == 0).any()
+    assert (found.airtime.sel(scheme="tdm") < 1).any()
+    for case, scheme in product(cases, ["oma", "tdm"]):
+        at = {"case": case, "users": 3, "trial": 1}
+        result = mnnoma.allocate(mnnoma.replay(tmp_path / "results" / "snr.zarr", **at), scheme)
+        for name, stored in found.sel(at).sel(scheme=scheme).items():
+            np.testing.assert_array_equal(stored, getattr(result, name))
 
 
 def test_a_dead_channel_has_no_weight(tmp_path):

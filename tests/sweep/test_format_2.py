@@ -67,6 +67,13 @@ def test_its_finished_work_is_reused(folder):
     assert not (folder / "results" / "earlier").exists()
 
 
+def test_its_work_reads_as_decoded_all_the_time_beside_coded_rates(folder):
+    cases = {"mixed": {}, "coded": {"mcs_table": "qam64"}}
+    assert sweep(folder, **CONFIG | {"sweeps": {"snr": {"case": cases}}}) == 2
+    old = cube(folder).sel(case="mixed")
+    assert [np.unique(old[name]) for name in ("airtime", "decoded", "mcs")] == [1, 1, -1]
+
+
 def test_clean_deletes_its_work_only_when_asked(folder):
     one, both = (CONFIG | {"trials": trials} for trials in (1, 2))
     run = plan_run(folder, **one)

@@ -54,14 +54,10 @@ VARIABLES = {
         "Decoding position",
         lambda r: np.argsort(r.decode_order) if r.sic else np.nan,
     ),
-    "airtime": Variable(
-        _RESULT_USER, float, "1", "Share of the time", lambda r: getattr(r, "airtime", 1), 1
-    ),
-    "mcs": Variable(_RESULT_USER, float, "1", "MCS index", lambda r: getattr(r, "mcs", -1), -1),
+    "airtime": Variable(_RESULT_USER, float, "1", "Share of the time", lambda r: r.airtime, 1),
+    "mcs": Variable(_RESULT_USER, float, "1", "MCS index", lambda r: r.mcs, -1),
     # A float, so that users beyond a point's count are NaN rather than lost.
-    "decoded": Variable(
-        _RESULT_USER, float, "1", "The user is decoded", lambda r: getattr(r, "decoded", 1), 1
-    ),
+    "decoded": Variable(_RESULT_USER, float, "1", "The user is decoded", lambda r: r.decoded, 1),
     "spectral_efficiency": Variable(
         _RESULT, float, "bit/s/Hz", "Spectral efficiency", lambda r: r.spectral_efficiency
     ),
