@@ -19,16 +19,15 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 from benchmarks.released import COMMIT, released_tree
-from mnnoma.sweep.execution.tasks import Task, spread, unfinished_pieces
-from mnnoma.sweep.execution.worker import Outcome
-from mnnoma.sweep.planning.plan import result_key
-from mnnoma.sweep.planning.source import running_source
+from benchmarks.stubs import empty_solve
+from mnnoma.sweep.execution.solve import solve
+from mnnoma.sweep.execution.tasks import spread, unfinished_pieces
 from mnnoma.sweep.run import Run
-from mnnoma.sweep.store.records import blank_records
+from mnnoma.sweep.store.channel_store import write_channels
+from mnnoma.sweep.store.cube import write_cubes
 
 ROOT = Path(__file__).parents[1]
 MANY_WORKERS = 64
@@ -105,29 +104,12 @@ def whole_runs(repeats: int = 3) -> Row:
     return f"A whole run of one trial, against {COMMIT}", measured, ">= 1.8x"
 
 
-def empty_solve(task: Task) -> Outcome:
-    """Records of the usual size and keys, with nothing solved."""
-    piece = task.piece
-    records = blank_records(piece.todo.shape, users=task.inputs[0].users)
-    records["key"] = [
-        [result_key(point, method) for method in task.methods] for point in task.points
-    ]
-    records["trial"] = piece.first_trial + np.arange(len(records))[:, None, None]
-    records["seconds"], records["source"] = 0, running_source()
-    return records[piece.todo], []
-
-
 def empty_run(config: Path) -> tuple[int, float, int, int]:
     """For the whole config: tasks for 64 workers, tasks a second, files, and trials."""
-    # Not at the top: workers import this module for `empty_solve`.
-    from mnnoma.sweep.execution.solve import solve
-    from mnnoma.sweep.store.channel_store import write_channels
-    from mnnoma.sweep.store.cube import write_cubes
-
     with tempfile.TemporaryDirectory() as folder:
         run = Run.of_config([config], {"output": folder})
         run.begin()
-        tasks = len(spread(unfinished_pieces(run), MANY_WORKERS))
+        tasks = len(list(spread(unfinished_pieces(run), MANY_WORKERS)))
         write_channels(run.plan, run.channels)
         solve(run, 1, 1, cores=2, memory_mb=4000, solver=empty_solve)
         write_cubes(run)
