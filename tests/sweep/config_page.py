@@ -1,5 +1,6 @@
 """Write the tables of docs/config.md from the models: `python -m tests.sweep.config_page`."""
 
+import re
 from pathlib import Path
 
 import yaml
@@ -9,8 +10,11 @@ from mnnoma.sweep.planning.config import SECTIONS, ClusterSettings, Config
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
 
-_TYPES = {"integer": "whole number", "boolean": "`true`, `false`", "string": "text"}
-_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_TYPES = {"integer": "integer", "boolean": "`true`, `false`", "string": "text"}
+# Pydantic writes a bound under its own name where a validator comes before it.
+_BOUNDS = {"minimum": "ge", "exclusiveMinimum": "gt", "maximum": "le"}
+# These are checked by a function, so the schema lacks them.
+CHECKED_BOUNDS = {"min_rate": {"ge": 0}, "rate_weight": {"ge": 1e-6, "le": 1e6}}
 
 
 def render():
@@ -27,10 +31,11 @@ def _table(title, model, sections):
     defaults = to_jsonable_python(dict(model()))
     for key, schema in model.model_json_schema()["properties"].items():
         meaning = " ".join(model.model_fields[key].description.split())
-        if key in (*sections, "services"):
+        if key in (*sections, "services", "sweeps"):
             rows.append(f"| `{key}` | | [section](#{key}) | {meaning} |")
         else:
-            rows.append(f"| `{key}` | {_default(defaults[key])} | {_values(schema)} | {meaning} |")
+            values = _range(CHECKED_BOUNDS[key]) if key in CHECKED_BOUNDS else _values(schema)
+            rows.append(f"| `{key}` | {_default(defaults[key])} | {values} | {meaning} |")
     return "\n".join(rows) + "\n"
 
 
@@ -48,15 +53,20 @@ def _values(schema):
     if "enum" in schema:
         return ", ".join(f"`{choice}`" for choice in schema["enum"])
     if schema["type"] == "array":
-        return f"list of {_values(schema['items'])}"
-    if schema["type"] == "object":
-        return "see [Sweeps](#sweeps)"
-    # Pydantic writes a bound under its own name where a validator comes before it.
-    aliases = dict(zip(("ge", "gt", "le", "lt"), _BOUNDS.values(), strict=True))
-    bounds = [
-        f"{sign} {schema[key]:,.15g}" for key, sign in (_BOUNDS | aliases).items() if key in schema
-    ]
-    return " ".join([_TYPES.get(schema["type"], schema["type"]), ", ".join(bounds)]).strip()
+        return f"list: {_values(schema['items'])}"
+    bounds = _range({_BOUNDS.get(key, key): value for key, value in schema.items()})
+    return f"{_TYPES.get(schema['type'], '')} {bounds}".strip() or "number"
+
+
+def _range(bounds):
+    low, above, high = (bounds.get(key) for key in ("ge", "gt", "le"))
+    if high is None:
+        return f"≥ {_number(low)}" if low is not None else "" if above is None else f"> {above}"
+    return f"{f'above {above}' if low is None else _number(low)} to {_number(high)}"
+
+
+def _number(value):
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:g}")
 
 
 if __name__ == "__main__":

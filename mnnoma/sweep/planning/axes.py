@@ -39,7 +39,7 @@ def cases(given: Any) -> dict[str, dict[str, Any]]:
 def _range(text: str) -> list[float | int]:
     """As in MATLAB: the step is 1 if left out, and the last value counts if a step lands on it."""
     if not (match := _RANGE.fullmatch(text)):
-        raise ValueError(f"has {text!r}, which is no range such as 0:5:30 (first:step:last)")
+        raise ValueError(f"has {text!r}, which is not a range such as 0:5:30 (first:step:last)")
     # In decimals, 0:0.1:0.3 ends on the very 0.3 that a list would hold.
     first, step, last = map(Decimal, match.groups("1"))
     if not step or (last - first) / step < 0:

@@ -1,4 +1,4 @@
-"""What a config is refused for, or warned of, that only its points can show."""
+"""The errors and warnings that show only once a config's sweeps are expanded into points."""
 
 from collections.abc import Container, Mapping
 from math import prod
@@ -9,10 +9,11 @@ from mnnoma.model.channel_settings import refuse_unused
 from mnnoma.model.grid import prefix_lengths
 from mnnoma.model.limits import check_motion, check_size
 from mnnoma.sweep.planning.axes import CASE, MAX_POINTS
-from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.config import SECTION_OF, Config
 from mnnoma.sweep.planning.draws import lead_in_warning
-from mnnoma.sweep.planning.plan import Draw
-from mnnoma.sweep.planning.points import PointSettings
+from mnnoma.sweep.planning.plan import Draw, Method
+from mnnoma.sweep.planning.points import NEEDS_ANOTHER, PointSettings, refuse_without_effect
+from mnnoma.sweep.planning.result_keys import READ_ONLY_BY
 from mnnoma.sweep.planning.system import Group, SystemSettings
 
 MAX_RATES = 100_000_000
@@ -61,17 +62,29 @@ def refuse_idle_settings(points: list[PointSettings]) -> None:
             f"system.services.{name}.delay_spread_ns: has no effect without one of the models "
             "TDL-A to TDL-E; set that, or remove delay_spread_ns"
         )
+    for key in NEEDS_ANOTHER:
+        refuse_without_effect(SECTION_OF[key], key, points)
     refuse_unused(group.channel for point in points for group in point.groups)
 
 
 def rest_warnings(sweep: list[PointSettings], config: list[PointSettings]) -> list[str]:
-    """Name a sweep's settings that act only on motion, if nobody in the whole config moves."""
+    """Name a sweep's settings that act only on moving users, if nobody in the config moves."""
     if any(group.doppler_hz for point in config for group in point.groups):
         return []
     return [
         f"{key} has no effect, since nobody moves; set speed_kmh, or remove {key}."
         for key in ("carrier_ghz", "csi_age_ms")
         if any(point.value(key) != SystemSettings.model_fields[key].default for point in sweep)
+    ]
+
+
+def unread_warnings(sweep: list[PointSettings], schemes: list[Method]) -> list[str]:
+    """Name a sweep's settings that belong to a scheme which the config does not list."""
+    return [
+        f"{key} has no effect, since it acts on {reader} alone; add {reader} to schemes."
+        for key, reader in READ_ONLY_BY.items()
+        if not any(scheme.is_own or scheme.name == reader for scheme in schemes)
+        and any(point.value(key) != SystemSettings.model_fields[key].default for point in sweep)
     ]
 
 
@@ -101,7 +114,7 @@ def lead_in_warnings(
 
 
 def check_point(point: PointSettings, lineup: list[int]) -> None:
-    """Raise now what a Scenario of this point would. `lineup` has one group a user."""
+    """Raise now what a Scenario of this point would. `lineup` has each user's group."""
     sizes = point.system.sizes
     try:
         check_size([sizes[group] for group in lineup])
@@ -125,7 +138,7 @@ def _check_band(point: PointSettings, with_users: list[Group]) -> None:
     if used and used % (wider := largest // max(group.fft_size for group in with_users)):
         raise InputError(
             f"{point.where}: no user has the narrowest spacing, and used_subcarriers = {used} is "
-            f"no whole number of the subcarriers in use; choose a multiple of {wider}"
+            f"not a whole number of the wider subcarriers; choose a multiple of {wider}"
         )
 
 
@@ -134,7 +147,7 @@ def _check_motion(point: PointSettings, with_users: list[Group]) -> None:
         if (group.doppler_hz or group.max_offset_hz) and not point.system.isi:
             raise InputError(
                 f"{point.where}: {'speed_kmh' if group.doppler_hz else 'max_offset_hz'} needs "
-                "isi: true, since it acts through the interference within a numerology, which "
+                "isi: true, since it causes inter-carrier interference (ICI), which "
                 "isi: false leaves out"
             )
     for group in with_users:

@@ -22,9 +22,9 @@ class ClusterSettings(Settings):
     """The config's `cluster:`: where the trials run. Nothing here changes a result."""
 
     scheduler: str | None = Field(None, min_length=1)
-    """Address of a running Dask scheduler. Without one, each solve job starts its own workers."""
+    """The address of a running Dask scheduler. By default each job starts its own workers."""
     worker_memory_mb: Whole = Field(3000, ge=300)
-    """Memory for each worker that a solve job starts, in MB."""
+    """The memory for each worker that a job starts."""
     jobs: Whole = Field(4, ge=1, le=1000)
     """Under Slurm, the number of jobs that share the work."""
     cores_per_job: Whole = Field(8, ge=1)
@@ -41,9 +41,9 @@ SECTIONS: dict[str, type[Settings]] = {"system": SystemSettings, "channel": Chan
 SECTION_OF = {key: name for name, model in SECTIONS.items() for key in model.model_fields}
 _INSTEAD = {
     CASE: "it is an axis of a sweep, as in sweeps: {my_sweep: {case: ...}}",
-    "doppler_hz": "in a config, speed_kmh and carrier_ghz under 'system:' give the Doppler",
+    "doppler_hz": "in a config, speed_kmh and carrier_ghz under 'system:' give the Doppler shift",
     "offset_hz": "in a config, offsets are drawn within max_offset_hz under 'system:'",
-    "known_taps": "in a config, csi_age_ms and csi_error_db under 'system:' give them",
+    "known_taps": "in a config, csi_age_ms and csi_error_db under 'system:' set the CSI",
 }
 
 
@@ -51,23 +51,23 @@ class Config(Settings):
     """A whole config file."""
 
     seed: Whole = Field(2021, ge=0)
-    """Seed of every random draw. All schemes and SNRs see the same channels."""
+    """The seed of all random draws."""
     trials: Whole = Field(1000, ge=1, le=10**6)
-    """Channel draws at each point of each sweep."""
+    """The number of Monte Carlo trials at each point."""
     output: str = "results"
     """The folder for results, relative to the working directory."""
     schemes: Annotated[tuple[Scheme, ...], OneOrMore] = ("two_stage", "iwf_greedy", "oma")
-    """Built-in schemes, or `"my_module:my_scheme"` for a function in a file beside the config."""
+    """The schemes to compare: built-in ones, or [your own](#own-schemes)."""
     solver: Solver = "native"
-    """The solver of Stage 2. `cvxpy` is the slow, literal cross-check."""
+    """The solver of Stage 2. `cvxpy` is a slow cross-check."""
     recompute: bool = False
-    """Compute again the finished results that came from another version of mnnoma's source."""
+    """Recompute the results that came from another version of mnnoma's source."""
     system: SystemSettings = SystemSettings()
     """The users, their numerologies and the receiver."""
     channel: ChannelSettings = ChannelSettings()
     """The channel model or file."""
     sweeps: dict[str, dict[str, Any]] = PAPER_SWEEPS
-    """`name: {setting: values, ...}`, one cube each. Several settings make a grid."""
+    """The settings to vary. By default, the paper's sweeps over SNR and users."""
     cluster: ClusterSettings = ClusterSettings()
     """Where the trials run."""
 
@@ -101,7 +101,7 @@ class Config(Settings):
     def _known_schemes(cls, given: Any) -> list[Any]:
         schemes = [_scheme(s) for s in (given if isinstance(given, list | tuple) else [given])]
         if not schemes:
-            raise ValueError(f"found none; choose from {', '.join(SCHEME_NAMES)}")
+            raise ValueError(f"the list is empty; choose from {', '.join(SCHEME_NAMES)}")
         names = [_scheme_name(scheme) for scheme in schemes]
         for scheme, name in zip(schemes, names, strict=True):
             if callable(scheme) and [*names, *REVISIONS].count(name) > 1:

@@ -106,7 +106,7 @@ def draw_taps(
 
 
 def line_up(shares: Sequence[float], precedence: Sequence[int], users: int) -> list[int]:
-    """One group a user, in proportion to `shares`, the group of the least `precedence` first.
+    """Each user's group, in proportion to `shares`, the group of the least `precedence` first.
 
     Users left over go to the largest remainders, and among equal ones by precedence.
     """
@@ -128,7 +128,7 @@ def draw_groups(lineup: Sequence[int], *, seed: int, trial: int) -> np.ndarray:
 def draw_fft_sizes(
     fft_sizes: Sequence[int], shares: Sequence[float] | None, *, seed: int, trial: int, users: int
 ) -> np.ndarray:
-    """Each user's FFT size (user,) in a config without services. No `shares` are equal ones."""
+    """Each user's FFT size (user,) in a config without services. `shares` default to equal."""
     lineup = line_up(shares or [1] * len(fft_sizes), fft_sizes, users)
     return np.array(fft_sizes)[draw_groups(lineup, seed=seed, trial=trial)]
 

@@ -1,6 +1,5 @@
 """Expand a config's sweeps into a plan, checking every point before any job starts."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +16,16 @@ from mnnoma.sweep.planning.checks import (
     lineup_warnings,
     refuse_idle_settings,
     rest_warnings,
+    unread_warnings,
 )
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.draws import channel_identity, check_channel, line_up
-from mnnoma.sweep.planning.keys import MODEL_REVISION, digest, hashed_settings
+from mnnoma.sweep.planning.keys import MODEL_REVISION, digest, point_key
 from mnnoma.sweep.planning.methods import plan_methods
 from mnnoma.sweep.planning.plan import Draw, Plan, Point, Sweep
 from mnnoma.sweep.planning.points import PointSettings, band_warnings, sweep_points
+from mnnoma.sweep.planning.result_keys import result_key
 from mnnoma.sweep.planning.source import source_digest
-from mnnoma.sweep.planning.spared import with_spared_points
 from mnnoma.sweep.planning.system import PER_SIZE
 from mnnoma.sweep.planning.trial_checks import check_first_trials
 
@@ -43,6 +43,7 @@ def make_plan(config: Config, folder: Path) -> Plan:
     checks = _ChannelChecks(folder, config.trials)
     for name, (axes, points) in grids.items():
         keys, warnings = [], band_warnings(name, points) + rest_warnings(points, all_points)
+        warnings += unread_warnings(points, plan.schemes)
         lead_ins: dict[tuple[int, int], str] = {}
         for point in points:
             draw, found = _add_draw(plan, point, checks)
@@ -55,7 +56,7 @@ def make_plan(config: Config, folder: Path) -> Plan:
         services = [[group.name for group in point.groups] for point in points if named]
         plan.sweeps[name] = Sweep(axes, keys, cases, services, list(dict.fromkeys(warnings)))
     check_first_trials(plan)
-    return replace(plan, methods=[with_spared_points(method, plan) for method in methods])
+    return plan
 
 
 class _ChannelChecks:
@@ -111,6 +112,8 @@ def _add_point(plan: Plan, point: PointSettings, draw: str) -> str:
     link = system.model_dump(mode="json", include=set(LinkSettings.model_fields))
     link["base_spacing_khz"] = system.narrowest_spacing_khz
     link["used_subcarriers"] = point.used_subcarriers
+    if system.mcs_table is None:
+        link["mcs_margin_db"] = 0.0
     for key in PER_SIZE:
         values = [getattr(group, key) for group in groups]
         link[key] = values if len(set(values)) > 1 else values[0]
@@ -123,8 +126,9 @@ def _add_point(plan: Plan, point: PointSettings, draw: str) -> str:
         motion["csi_age_ms"] = system.csi_age_ms
     if system.csi_error_db is not None:
         motion["csi_error_db"] = system.csi_error_db
-    key = digest(draw, hashed_settings(link, LinkSettings) | motion)
+    key = point_key(draw, link, motion)
     if key not in plan.points:
-        plan.points[key] = Point(draw, link, system.sizes, motion)
+        plan.points[key] = new = Point(draw, link, system.sizes, motion)
         plan.draws[draw].points.append(key)
+        plan.results[key] = [result_key(new, plan.draws[draw], method) for method in plan.methods]
     return key

@@ -3,7 +3,7 @@
 The fingerprint describes the function's code and, in turn, the value of each global, default and
 closure variable that the code uses. It leaves out file names, line numbers and addresses, so a
 cell that is run again in a new kernel gives the same one. Where a change could hide, as in a file
-that the function reads, there is no fingerprint: doubt costs time, and a stale result a paper.
+that the function reads, `doubt` says so, and the results are computed again in every run.
 """
 
 import dis

@@ -8,9 +8,11 @@ not at its default, and a revision only when it is not 1.
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
-from mnnoma.allocation.names import REVISIONS
+from mnnoma.allocation.names import REVISIONS, SCHEME_NAMES, Solver
+from mnnoma.model.settings import LinkSettings
 from mnnoma.model.validation import Settings
 
 # Raise this only for a change to every scheme's values, users' own included, such as another
@@ -33,12 +35,30 @@ def digest(*parts: Any) -> str:
 
 def hashed_settings(values: Mapping[str, Any], model: type[Settings]) -> dict[str, Any]:
     """Those of `values`, as JSON holds them, that count in a hash. So defaults must not change."""
-    defaults = model().model_dump(mode="json")
+    defaults = _defaults(model)
     return {
         key: value
         for key, value in values.items()
         if key in _SETTINGS_OF_FORMAT_1 or key not in defaults or value != defaults[key]
     }
+
+
+@cache
+def _defaults(model: type[Settings]) -> dict[str, Any]:
+    return model().model_dump(mode="json")
+
+
+def point_key(draw: str, link: Mapping[str, Any], motion: Mapping[str, Any]) -> str:
+    """The key of a Point with these fields."""
+    return digest(draw, hashed_settings(link, LinkSettings) | dict(motion))
+
+
+def built_in_key(name: str, solver: Solver, revision: int) -> str:
+    """The key of a built-in scheme, or of the sum capacity, at one of its revisions."""
+    raised = [(name, revision)] if revision != 1 else []
+    if name in SCHEME_NAMES:
+        return digest(name, solver, *raised)
+    return digest(*raised) if raised else name
 
 
 def raised_revisions(names: Iterable[str]) -> list[tuple[str, int]]:

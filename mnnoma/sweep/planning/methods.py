@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from mnnoma.allocation.names import OPTIMISING, Solver
+from mnnoma.allocation.names import OPTIMISING, REVISIONS, Solver
 from mnnoma.sweep.planning.built_ins_used import behind_names, behind_sources
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.fingerprint import Fingerprint
-from mnnoma.sweep.planning.keys import digest, raised_revisions
+from mnnoma.sweep.planning.keys import built_in_key, digest, raised_revisions
 from mnnoma.sweep.planning.own_functions import function_name, pack_function
 from mnnoma.sweep.planning.own_schemes import read_sources
 from mnnoma.sweep.planning.plan import CAPACITY, Method
@@ -25,14 +25,13 @@ def plan_methods(config: Config, folder: Path) -> list[Method]:
             methods.append(_from_file(scheme, folder))
         else:
             methods.append(_built_in(scheme, config.solver))
-    raised = raised_revisions([CAPACITY])
-    return [*methods, Method(CAPACITY, digest(*raised) if raised else CAPACITY)]
+    return [*methods, _built_in(CAPACITY, config.solver)]
 
 
-def _built_in(scheme: str, solver: Solver) -> Method:
-    if scheme not in OPTIMISING:
+def _built_in(name: str, solver: Solver) -> Method:
+    if name not in OPTIMISING:
         solver = "native"  # it has no Stage 2, so another solver leaves its results valid
-    return Method(scheme, digest(scheme, solver, *raised_revisions([scheme])), solver)
+    return Method(name, built_in_key(name, solver, REVISIONS[name]), solver)
 
 
 def _from_file(scheme: str, folder: Path) -> Method:
@@ -48,7 +47,7 @@ def _from_function(function: Callable[..., Any]) -> Method:
     if found.doubt:
         warning = (
             f"schemes: {name} uses {found.doubt}, whose changes mnnoma cannot see, so every run "
-            "computes its results anew. To have them reused, let it use only functions, numbers "
+            "computes its results again. To have them reused, let it use only functions, numbers "
             f'and arrays, or put it in a file and list it as "my_module:{name}".'
         )
         return Method(name, digest(uuid4().hex), pickled=pickled, warning=warning)

@@ -17,16 +17,16 @@ CAPACITY = "sum_capacity"
 
 @dataclass(frozen=True)
 class Point:
-    """One setting of everything: a cube's cell, but for the scheme and the trial."""
+    """One point of a sweep: all the settings of a result, apart from its scheme and trial."""
 
     draw: str
-    """Key of its channels."""
+    """The key of its Draw."""
     link: dict[str, Any]
-    """The fields of LinkSettings. A list holds one value a group: an FFT size or a service."""
+    """The fields of LinkSettings. A list has a value for each group (FFT size or service)."""
     fft_sizes: list[int]
-    """One a group. `link` counts in the subcarriers of the largest, whether it has users or not."""
+    """Each group's. `link` counts in subcarriers of the largest, whether it has users or not."""
     motion: dict[str, Any] = field(default_factory=dict)
-    """Those that act of `doppler_hz`, `max_offset_hz` (lists), `csi_age_ms` and `csi_error_db`."""
+    """`doppler_hz`, `max_offset_hz` (lists), `csi_age_ms` and `csi_error_db`, where they act."""
 
     @property
     def bandwidth_hz(self) -> float:
@@ -39,12 +39,12 @@ class Draw:
     """The channels and numerologies that several points share, trial by trial."""
 
     channels: list[dict[str, Any]]
-    """One a group, as are `identities` and `fft_sizes`."""
+    """The channel settings of each group. `identities` and `fft_sizes` go by group too."""
     identities: list[str]
     """Hashes of the channels' settings or files."""
     fft_sizes: list[int]
     lineup: list[int]
-    """One group a user, in the order in which each trial's lots deal them out."""
+    """The group of each user, before each trial shuffles them."""
     sample_rate_hz: float
     bandwidth_hz: float | None
     """The band in use, where it shapes the taps."""
@@ -69,12 +69,10 @@ class Method:
     key: str
     solver: Solver = "native"
     sources: dict[str, Source] = field(default_factory=dict)
-    """Of a user's scheme in a file: the modules that make it."""
+    """For a user's scheme in a file: the modules that make it."""
     pickled: str = ""
-    """Of a user's function: itself, with all that it refers to."""
+    """For a user's function: its pickle, with all that it refers to."""
     warning: str = ""
-    earlier_keys: dict[str, str] = field(default_factory=dict)
-    """By point: the key that it had before a revision which changed nothing there."""
 
     @property
     def is_scheme(self) -> bool:
@@ -83,10 +81,6 @@ class Method:
     @property
     def is_own(self) -> bool:
         return bool(self.sources or self.pickled)
-
-
-def result_key(point: str, method: Method) -> bytes:
-    return digest(point, method.earlier_keys.get(point, method.key)).encode()
 
 
 @dataclass(frozen=True)
@@ -115,6 +109,8 @@ class Plan:
     """The digest of the numerics' source when the plan was made."""
     recompute: bool
     """Whether results from any other source count as unfinished."""
+    results: dict[str, list[str]] = field(default_factory=dict)
+    """By point: the key of each method's result."""
 
     @property
     def key(self) -> str:
@@ -144,17 +140,5 @@ class Plan:
         return int(self.config["trials"])
 
     def result_keys(self, draw: str) -> list[list[bytes]]:
-        """The key of each result in a trial of `draw`, by (point, method)."""
-        points = self.draws[draw].points
-        return [[result_key(point, method) for method in self.methods] for point in points]
-
-    def first_places(self, draw: str) -> NDArray[np.bool_]:
-        """A mask (point, method) of the first place of each key in `result_keys`.
-
-        Points share a result where they differ only in settings that its method does not read.
-        It is solved at its first place, and stands at all.
-        """
-        keys = np.array(self.result_keys(draw))
-        first = np.zeros(keys.shape, bool)
-        first.flat[np.unique(keys, return_index=True)[1]] = True
-        return first
+        """The key of each result in a trial of `draw`, by (point, method). Keys may repeat."""
+        return [[key.encode() for key in self.results[point]] for point in self.draws[draw].points]

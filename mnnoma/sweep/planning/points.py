@@ -1,11 +1,11 @@
 """The settings at each point of a sweep: the sections, with its case and axes laid over them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import isclose
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
@@ -15,6 +15,15 @@ from mnnoma.sweep.planning.config import SECTION_OF, SECTIONS, Config
 from mnnoma.sweep.planning.system import SERVICES_FORM, SIZES_FORM, Group, Service, SystemSettings
 
 Sections = dict[str, dict[str, Any]]
+
+NEEDS_ANOTHER: dict[str, tuple[Callable[[SystemSettings], bool], str]] = {
+    "mcs_margin_db": (
+        lambda system: system.mcs_table is not None,
+        "without an mcs_table; set that to qam64, qam256 or qam64_low, or use snr_gap_db for a "
+        "margin on Shannon rates",
+    ),
+}
+"""The keys that some points of a grid may ignore: where each acts, and what to say if nowhere."""
 
 
 @dataclass(frozen=True)
@@ -61,17 +70,17 @@ def sweep_points(config: Config, sweep: str) -> tuple[dict[str, list[Any]], list
     for key, axis in axes.items():
         if not all(isinstance(value, str | float | int) for value in axis):
             raise InputError(
-                f"sweeps.{sweep}.{key}: only single numbers or words make an axis, found "
+                f"sweeps.{sweep}.{key}: an axis takes only single numbers or words, found "
                 f"{given[key]}; for anything else write case: {{a label: {{{key}: ...}}, ...}}"
             )
         if len(set(axis)) < len(axis):
             raise InputError(f"sweeps.{sweep}.{key}: {axis} repeats a value; list each once")
     for key in given:
-        _refuse_overridden(f"sweeps.{sweep}", key, points)
+        refuse_without_effect(f"sweeps.{sweep}", key, points)
     for label, case in given.get(CASE, {}).items():
         for key in case:
             own = [point for point in points if point.labels[CASE] == label]
-            _refuse_overridden(f"sweeps.{sweep}.case.{label}", key, own)
+            refuse_without_effect(f"sweeps.{sweep}.case.{label}", key, own)
     return axes, points
 
 
@@ -111,7 +120,15 @@ def _point(sweep: str, base: Sections, labels: dict[str, Any], cases: Any) -> Po
     written_for = in_case if "used_subcarriers" in case else base
     used = _same_band(system, written_for["system"], where)
     point = PointSettings(where, labels, system, channel, used)
-    return replace(point, labels=labels | {key: point.value(key) for key in on_axes})
+    return replace(point, labels=labels | {key: _label(key, point.value(key)) for key in on_axes})
+
+
+def _label(key: str, value: Any) -> Any:
+    """A value as its axis holds it. Among words, null is the word "none", which means the same."""
+    if value is None and key in SECTION_OF:
+        options = get_args(SECTIONS[SECTION_OF[key]].model_fields[key].annotation)
+        return "none" if any(get_origin(option) is Literal for option in options) else None
+    return value
 
 
 def _laid_over(base: Sections, changes: Mapping[str, Any], section: str) -> Sections:
@@ -157,8 +174,12 @@ def _same_band(system: SystemSettings, written_for: dict[str, Any], where: str) 
     return round(now)
 
 
-def _refuse_overridden(section: str, key: str, points: list[PointSettings]) -> None:
-    """Refuse a setting that reaches nobody: it would pass for one that does not matter."""
+def refuse_without_effect(section: str, key: str, points: list[PointSettings]) -> None:
+    """Refuse a key that acts at none of the points it is set for: it would seem not to matter."""
+    if key in NEEDS_ANOTHER:
+        acts, way_out = NEEDS_ANOTHER[key]
+        if any(point.value(key) for point in points) and not any(acts(p.system) for p in points):
+            raise InputError(f"{section}: {key} has no effect {way_out}")
     if key in Service.model_fields and all(
         point.system.services
         and all(getattr(service, key) is not None for service in point.system.services.values())

@@ -1,30 +1,18 @@
 """Finished work that outlives a revision of its scheme, because the revision changed nothing there.
 
-Revision 2 of the schemes below removes several pairs at once where Stage 1 would need more than
-400 removals. Wherever it needs fewer, their values are those of revision 1.
+These rules decide the keys of work that users hold, so a released one must never change.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 
 from mnnoma.allocation.names import REVISIONS
-from mnnoma.sweep.planning.keys import digest
-from mnnoma.sweep.planning.plan import Method, Plan
+from mnnoma.sweep.planning.plan import Draw, Point
 
-_SCHEMES = ("stage1", "two_stage", "iwf_greedy")
 _MOST_REMOVALS = 400
 
 
-def with_spared_points(method: Method, plan: Plan) -> Method:
-    """`method`, with the key of revision 1 at each of the plan's points where that still holds."""
-    if method.is_own or method.name not in _SCHEMES or REVISIONS[method.name] != 2:
-        return method
-    spared = [point for point in plan.points if _needs_few_removals(plan, point)]
-    return replace(method, earlier_keys=dict.fromkeys(spared, digest(method.name, method.solver)))
-
-
-def _needs_few_removals(plan: Plan, key: str) -> bool:
-    point = plan.points[key]
-    draw = plan.draws[point.draw]
+def _needs_few_removals(point: Point, draw: Draw) -> bool:
+    """Whether Stage 1 ends before batch removal, which starts after 400 single removals."""
     if draw.subcarriers <= _MOST_REMOVALS:  # no pair is removed twice
         return True
     # Water-filling nearly separates the users of such channels. Over 400 draws at -30 to 60 dB,
@@ -36,3 +24,19 @@ def _needs_few_removals(plan: Plan, key: str) -> bool:
         and draw.users <= 24
         and point.link["users_per_subcarrier"] >= 2
     )
+
+
+# By scheme and revision: where its values are those of the revision before.
+_UNCHANGED: dict[tuple[str, int], Callable[[Point, Draw], bool]] = {
+    ("stage1", 2): _needs_few_removals,
+    ("two_stage", 2): _needs_few_removals,
+    ("iwf_greedy", 2): _needs_few_removals,
+}
+
+
+def revision_at(name: str, point: Point, draw: Draw) -> int:
+    """The latest revision of a built-in method that may have changed its values at this point."""
+    revision = REVISIONS[name]
+    while (unchanged := _UNCHANGED.get((name, revision))) and unchanged(point, draw):
+        revision -= 1
+    return revision

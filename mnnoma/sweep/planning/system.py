@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_serializer, model_validator
 
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.model.limits import check_fft_sizes
+from mnnoma.model.limits import MAX_USERS, check_fft_sizes
 from mnnoma.model.settings import LinkSettings
 from mnnoma.model.validation import Number, OneOrMore, Settings, Whole
 
@@ -71,37 +71,35 @@ class Group:
 
 
 class SystemSettings(LinkSettings):
-    """Who sends on which numerology, how they move, and the settings of each scenario."""
+    """The users, their numerologies, mobility and CSI, and the settings of each scenario."""
 
-    users: Whole = Field(18, ge=1, le=10**6)
-    """The number of users. Memory sets a far lower limit, which the error states."""
+    users: Whole = Field(18, ge=1, le=MAX_USERS)
+    """The number of users."""
     fft_sizes: Annotated[tuple[Whole, ...], OneOrMore] = (512, 256, 128)
-    """One FFT size a numerology, each a power-of-two multiple of the smallest."""
-    user_shares: Annotated[
-        tuple[Annotated[Number, Field(ge=0, le=1e12)], ...] | None, OneOrMore
-    ] = None
-    """Relative number of users on each of `fft_sizes`; equal if not given."""
+    """The FFT size of each numerology, each a power-of-two multiple of the smallest."""
+    user_shares: Annotated[tuple[Share, ...] | None, OneOrMore] = None
+    """The relative number of users on each FFT size; equal by default."""
     services: dict[str, Service] | None = None
     """Named groups of users, instead of `fft_sizes`, `user_shares` and `base_spacing_khz`."""
     sample_rate_mhz: Number = Field(7.68, gt=0, le=1e6)
-    """With `services`: the sample rate in MHz. Over a spacing, it gives that FFT size."""
+    """The sample rate, for `services` only."""
     speed_kmh: Number = Field(0.0, ge=0, le=1e6)
-    """The users' speed in km/h, which gives their Doppler. Needs `isi`."""
+    """The users' speed, which causes Doppler-induced ICI. Needs `isi`."""
     carrier_ghz: Number = Field(3.5, gt=0, le=1e6)
-    """The carrier frequency in GHz, which scales the Doppler."""
+    """The carrier frequency, which scales the Doppler shift."""
     max_offset_hz: Number = Field(0.0, ge=0, le=1e9)
-    """Each user's frequency offset is uniform within ± this, anew in each trial. Needs `isi`."""
+    """Each user's carrier frequency offset is drawn uniformly within ± this. Needs `isi`."""
     csi_age_ms: Number = Field(0.0, ge=0, le=1e9)
-    """The schemes see the channels of moving users as they were this long ago, in ms."""
+    """The age of the schemes' CSI, which matters only for moving users."""
     csi_error_db: Number | None = Field(None, ge=-200, le=60)
-    """The schemes see each channel with an error of this energy relative to it, in dB."""
+    """The energy of the CSI error relative to the channel's; no error by default."""
 
     @field_validator("fft_sizes")
     @classmethod
     def _sizes_make_a_grid(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:
         check_fft_sizes(sizes)
         if len(set(sizes)) < len(sizes):
-            raise ValueError(f"{list(sizes)} repeats a size; weight sizes with user_shares")
+            raise ValueError(f"{list(sizes)} repeats a size; list each once, and set user_shares")
         return sizes
 
     @field_validator("services", mode="before")
@@ -153,7 +151,7 @@ class SystemSettings(LinkSettings):
         return max(self.sizes) * self.narrowest_spacing_khz * 1e3
 
     def groups(self, channel: ChannelSettings) -> list[Group]:
-        """One group a service, or an FFT size, in the config's order."""
+        """One group for each service or FFT size, in the config's order."""
         groups = []
         services = list((self.services or {}).items())
         sizes, narrowest_khz = self.sizes, self.narrowest_spacing_khz
@@ -218,5 +216,5 @@ class SystemSettings(LinkSettings):
             spacings = ", ".join(f"{name} {s.spacing_khz:g} kHz" for name, s in services.items())
             raise ValueError(
                 f"the spacings of the services ({spacings}) must differ by powers of two, as 15, "
-                f"30 and 60 do; of their FFT sizes, {str(error).partition(';')[0]}"
+                f"30 and 60 do; among their FFT sizes, {str(error).partition(';')[0]}"
             ) from None
