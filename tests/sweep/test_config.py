@@ -199,7 +199,7 @@ MISTAKES = [
     ("sweeps: {a: {snr_db: []}}", r"snr_db has no values"),
     ("sweeps: {a: {snr_db: [1, 1.0]}}", r"sweeps.a.snr_db: .*repeats"),
     ("sweeps: {a: {users: [3, 0]}}", r"sweeps.a.users: .*found 0"),
-    ("sweeps: {a: {fft_sizes: [64, 32]}}", r"sweeps.a.fft_sizes: only single numbers"),
+    ("sweeps: {a: {fft_sizes: [64, 32]}}", r"sweeps.a.fft_sizes: .* only single numbers"),
     ("sweeps: {a: {max_bits: [null, 6]}}", r"only single numbers .* write case:"),
     ("sweeps: {a: {snr_db: 30:5:0}}", r"snr_db has the range 30:5:0, which is empty"),
     ("sweeps: {a: {snr_db: 0:0:5}}", r"snr_db has the range 0:0:5, which is empty"),

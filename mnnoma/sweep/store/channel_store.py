@@ -5,7 +5,6 @@ taps is sharded: a file holds many trials, and a job reads from it only the batc
 """
 
 import logging
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -112,7 +111,7 @@ class ChannelReader:
 
     def groups_in(self, trials: slice) -> Ints:
         """Every user's group, as (trial, user)."""
-        return self.read("group", trials)
+        return self._read("group", trials)
 
     def have_taps_in(self, trials: slice) -> Mask:
         """Whether a user's channel is other than zero, as (trial, user)."""
@@ -121,27 +120,19 @@ class ChannelReader:
         step = (taps.shards or taps.chunks)[0]
         pieces = (slice(first, min(first + step, stop)) for first in range(start, stop, step))
         within_user = tuple(range(2, taps.ndim))
-        return np.concatenate([self.read("taps", piece).any(axis=within_user) for piece in pieces])
-
-    @cached_property
-    def groups(self) -> Ints:
-        return self.groups_in(slice(None))
-
-    @cached_property
-    def have_taps(self) -> Mask:
-        return self.have_taps_in(slice(None))
+        return np.concatenate([self._read("taps", piece).any(axis=within_user) for piece in pieces])
 
     def _row(self, name: str, trial: int) -> np.ndarray:
         length = self._arrays[name].chunks[0]
         first = trial - trial % length
         if name not in self._latest or self._latest[name][0] != first:
-            self._latest[name] = first, self.read(name, slice(first, first + length))
+            self._latest[name] = first, self._read(name, slice(first, first + length))
         return self._latest[name][1][trial - first].copy()
 
-    def read(self, name: str, trials: range | slice) -> np.ndarray:
+    def _read(self, name: str, trials: slice) -> np.ndarray:
         """One field of TrialInputs for consecutive trials, with a first axis of trials."""
         try:
-            values = np.asarray(self._arrays[name][trials.start : trials.stop])
+            values = np.asarray(self._arrays[name][trials])
         except (ValueError, RuntimeError):  # a cut file fails its checksum or its decompression
             raise self._lost() from None
         if (values == _FILL[name] if name in _FILL else np.isnan(values)).any():

@@ -15,6 +15,7 @@ import zarr
 from mnnoma.errors import InputError
 from mnnoma.sweep.planning.plan import Plan, Point
 from mnnoma.sweep.store.channel_store import ChannelReader
+from mnnoma.sweep.store.integrity import check_cube
 from mnnoma.sweep.store.variables import FORMAT_VERSION, READABLE_FORMATS
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ def replay_call(cube: Path, trial: int, axes: Mapping[str, Any]) -> str:
 
 
 def _read_index(cube: Path) -> dict[str, Any]:
+    check_cube(cube)
     try:
         root = zarr.open_group(cube, mode="r", use_consolidated=False)
         version, index = root.attrs["format_version"], root.get("replay")
