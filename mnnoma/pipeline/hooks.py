@@ -16,35 +16,50 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from snakemake.logging import ColorizingTextHandler, logger
+import snakemake.logging
+from snakemake.logging import logger
 
 from mnnoma.errors import InputError
-from mnnoma.pipeline import launch
+from mnnoma.pipeline import internals, launch
 from mnnoma.sweep.execution.causes import Stopped, load_error
 from mnnoma.sweep.execution.progress import progress_bar
 from mnnoma.sweep.planning.config_file import parse_overrides
 from mnnoma.sweep.run import Run
 
 RUN_VARIABLE = "MNNOMA_RUN"
-INTERRUPTED = "Interrupted. Finished work is kept: the same command goes on from here."
+INTERRUPTED = "Interrupted. Finished work is kept: the same command resumes from here."
+# What this module uses of Snakemake's workflow object, none of which is a public interface.
+WORKFLOW_INTERNALS = (
+    *("execute", "onstart", "is_main_process", "basedir"),
+    *("config_settings.configfiles", "config_settings.config_args"),
+    *("resource_settings.cores", "resource_settings.nodes", "resource_settings.local_cores"),
+)
 
 
 def attach(workflow: Any) -> Run:
     """The run that Snakemake's `workflow` is to make."""
-    if not workflow.is_main_process:
-        # A cluster job may start hours later, when the config has been edited.
-        return Run.load(Path(os.environ[RUN_VARIABLE]))
     with _one_line_errors():
+        internals.require(workflow, *WORKFLOW_INTERNALS)
+        internals.require(snakemake.logging, "ColorizingTextHandler")
+        if not workflow.is_main_process:
+            return Run.load(Path(os.environ[RUN_VARIABLE]))
         run = launch.current.planned or _plan(workflow)
+    # Jobs read the plan. One may start hours later, when the config has been edited or moved.
     os.environ[RUN_VARIABLE] = str(run.folder)
+    workflow.config_settings.configfiles = []
     if launch.current.calm:
         logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
     workflow.execute = partial(_execute, workflow.execute, workflow, run)
+    workflow.onstart(_refuse_to_start)  # until the wrapper has run
     return run
 
 
+def _refuse_to_start(_: object) -> None:
+    raise Stopped(internals.unsupported("the run did not start through Workflow.execute"))
+
+
 def _plan(workflow: Any) -> Run:
-    given = [launch.current.config, *workflow.overwrite_configfiles]
+    given = [launch.current.config, *workflow.config_settings.configfiles]
     named = [Path(file) for file in given if file]
     default = Path("." if os.path.exists("config.yaml") else workflow.basedir, "config.yaml")
     # As typed: Snakemake's own reading makes a 7 of 007, and a word of null.
@@ -55,12 +70,17 @@ def _plan(workflow: Any) -> Run:
 
 
 def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -> None:
-    plugin = how["executor_plugin"]
+    workflow.onstart(lambda _: None)
+    with _one_line_errors():
+        if "executor_plugin" not in how:
+            raise internals.unsupported("Workflow.execute was given no executor_plugin")
+        plugin = how["executor_plugin"]
+        internals.require(plugin, "executor", "common_settings.dryrun_exec")
+        if plugin.name == "slurm":
+            with internals.importing():
+                from mnnoma.pipeline.slurm.executor import WatchfulExecutor
+            how["executor_plugin"] = replace(plugin, executor=WatchfulExecutor.of(run))
     looking = plugin.common_settings.dryrun_exec or plugin.common_settings.touch_exec
-    if plugin.name == "slurm":
-        from mnnoma.pipeline.slurm import WatchfulExecutor
-
-        how["executor_plugin"] = replace(plugin, executor=WatchfulExecutor)
     logging.getLogger("mnnoma").setLevel(logging.INFO)
     logging.getLogger("mnnoma").addHandler(logging.StreamHandler())
     with _one_line_errors():
@@ -77,12 +97,14 @@ def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -
     try:
         with progress_bar(run.folder, run.results_left(), live):
             execute(**how)
+    except InputError as error:
+        raise Stopped(error) from None
     except (Exception, KeyboardInterrupt):
         if interrupts:
             print(INTERRUPTED, file=sys.stderr)
             sys.exit(130)
-        for error in filter(None, map(load_error, sorted(run.folder.glob("*.error")))):
-            raise Stopped(error) from None
+        for cause in filter(None, map(load_error, sorted(run.folder.glob("*.error")))):
+            raise Stopped(cause) from None
         show_errors()
         raise
     finally:
@@ -147,7 +169,8 @@ def _hold_back_snakemake() -> Callable[[], None]:
         for terminal, holding in filters.items():
             terminal.removeFilter(holding)
 
-    terminals = [each for each in logger.handlers if isinstance(each, ColorizingTextHandler)]
+    kind = snakemake.logging.ColorizingTextHandler
+    terminals = [handler for handler in logger.handlers if isinstance(handler, kind)]
     filters = {terminal: partial(hold, terminal) for terminal in terminals}
     for terminal, holding in filters.items():
         terminal.addFilter(holding)

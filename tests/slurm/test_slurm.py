@@ -1,11 +1,13 @@
-"""Sweeps on a real one-node Slurm on loopback: `make test-slurm`, as root."""
+"""Sweeps on a real three-node Slurm on loopback: `make test-slurm`, as root."""
 
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -14,11 +16,12 @@ from dask_jobqueue import SLURMCluster
 
 from mnnoma.sweep.execution.resources import cluster_job_cores
 from mnnoma.sweep.planning.config import ClusterSettings
-from mnnoma.sweep.store.batches import BATCH_TRIALS
-from tests.pipeline.harness import RESULTS, ROOT, free_port, job_of, make_project, snakemake
+from mnnoma.sweep.run import Run
+from tests.pipeline.harness import RESULTS, ROOT, free_port, make_project, snakemake, wait_until
 from tests.sweep.in_process import assert_same_bits, cube
 
 HERE = Path(__file__).parent
+PROFILE = ["--profile", ROOT / "workflow" / "profiles" / "slurm"]
 
 pytestmark = pytest.mark.slurm
 
@@ -30,57 +33,126 @@ def slurm():
     # Not tmp_path: munge wants every folder above its socket to be open to all.
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setenv("SLURM_TEST_DIR", folder)
-        patch.setenv("SLURM_TEST_CONTROLLER_PORT", str(free_port()))
-        patch.setenv("SLURM_TEST_NODE_PORT", str(free_port()))
+        controller, *nodes = distinct_ports(4)
+        patch.setenv("SLURM_TEST_CONTROLLER_PORT", controller)
+        patch.setenv("SLURM_TEST_NODE_PORTS", " ".join(nodes))
         patch.delenv("OMP_NUM_THREADS")  # nproc, which sizes the node, would obey it
         patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
-        patch.setenv("PATH", f"{folder}/bin", prepend=os.pathsep)
         try:
             subprocess.run([HERE / "start.sh"], check=True, stdout=subprocess.DEVNULL)
-            yield
+            yield Path(folder)
         finally:
             subprocess.run([HERE / "stop.sh"], check=True)
 
 
-def jobs():
-    """(id, state, cores, memory, time limit) of every job so far."""
-    command = ["squeue", "--noheader", "--states=all", "--sort=i", "--format=%i %T %C %m %l"]
-    return [line.split() for line in subprocess.check_output(command, text=True).splitlines()]
+def distinct_ports(count):
+    ports = set()
+    while len(ports) < count:
+        ports.add(str(free_port()))
+    return ports
 
 
-def test_a_cancelled_job_is_retried_and_goes_on_from_its_batches(start, tmp_path, undisturbed):
-    cluster = {"jobs": 2, "cores_per_job": 1, "worker_memory_mb": 1000, "minutes_per_job": 7}
-    project = make_project(tmp_path / "l'été 1", cluster=cluster)
+def jobs(fields="%T"):
+    """These fields of every job so far, by its number."""
+    command = ["squeue", "--noheader", "--states=all", "--sort=i", f"--format=%i {fields}"]
+    lines = subprocess.check_output(command, text=True).splitlines()
+    return dict(line.split(" ", 1) for line in lines)
+
+
+def jobs_since(earlier, fields="%T"):
+    return [row for number, row in jobs(fields).items() if number not in earlier]
+
+
+def job_processes():
+    """The live processes of this Slurm's jobs, orphans included."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            variables = process.environ()
+            is_ours = variables.get("SLURM_CONF") == os.environ["SLURM_CONF"]
+            if is_ours and "SLURM_JOB_ID" in variables:
+                found.append(process)
+    return found
+
+
+def start_held(start, project, after, *flags):
+    """A run under the profile, and a job of it that is held after so many calls of the scheme."""
     (project / "hold").touch()
-    earlier = len(jobs())
-    profile = ["--profile", ROOT / "workflow" / "profiles" / "slurm"]
-    run = start(project, *snakemake(*profile, cores=None), env={"GATE_AFTER": "12"})
-    job = run.wait_for(lambda: held_with_stored_work(project))[0]
+    arguments = snakemake(*PROFILE, *flags, cores=None)
+    run = start(project, *arguments, env={"GATE_AFTER": str(after)})
+    mark = run.wait_for(lambda: next(project.glob("held-*"), None))
+    assert job_processes()
+    return run, mark.name.split("-")[2]
+
+
+def assert_no_process_is_left(run):
+    wait_until(lambda: not run.family() and not job_processes(), seconds=20)
+
+
+def test_a_cancelled_job_is_retried_and_resumes(start, tmp_path, undisturbed):
+    cluster = {"jobs": 1, "cores_per_job": 1, "worker_memory_mb": 1000, "minutes_per_job": 7}
+    project = make_project(tmp_path / "l'été 1", cluster=cluster)
+    earlier = jobs()
+    run, job = start_held(start, project, 24)
+    config = [project / "config.yaml", {"output": str(project / "results")}]
+    run.wait_for(lambda: Run.of_config(config).results_left() < RESULTS)
     subprocess.run(["scancel", job], check=True)
-    run.wait_for(lambda: [job, "CANCELLED"] in [row[:2] for row in jobs()])
+    run.wait_for(lambda: jobs()[job] == "CANCELLED")
     (project / "hold").unlink()
     run.succeeds()
     assert_same_bits(cube(project), undisturbed)
-    submitted = jobs()[earlier:]
-    assert sorted(row[1] for row in submitted) == ["CANCELLED", "COMPLETED", "COMPLETED"]
-    assert {tuple(row[2:]) for row in submitted} == {("1", "2000M", "7:00")}
-    logs = "".join(log.read_text() for log in project.glob("results/logs/solve-*-of-2.log"))
-    assert 0 < sum(map(int, re.findall(r"Solving (\d+) results", logs))) < RESULTS
+    assert jobs_since(earlier, "%T %C %m %l") == [
+        "CANCELLED 1 2000M 7:00",
+        "COMPLETED 1 2000M 7:00",
+    ]
+    log = (project / "results/logs/solve-1-of-1.log").read_text()
+    assert 0 < int(re.findall(r"Solving (\d+) results", log)[-1]) < RESULTS
+    assert_no_process_is_left(run)
 
 
-def held_with_stored_work(project):
-    """The ids of the jobs that are held midway, with some of their work stored."""
-    stored = {
-        int(batch.stem) // BATCH_TRIALS % 2 + 1
-        for batch in project.glob("results/.work/blocks/*/*")
-    }
-    found = []
-    for mark in project.glob("held-*"):
-        _, worker, job = mark.name.split("-")
-        command = job_of(psutil.Process(int(worker))).cmdline()
-        if int(command[command.index("--part") + 1]) in stored:
-            found.append(job)
-    return found
+def test_ctrl_c_leaves_no_job_and_no_process(start, tmp_path):
+    project = make_project(tmp_path, cluster={"jobs": 2, "cores_per_job": 1})
+    earlier = jobs()
+    run, _ = start_held(start, project, 0)
+    os.killpg(run.pid, signal.SIGINT)
+    assert "Interrupted." in run.fails()
+    wait_until(lambda: jobs_since(earlier) == ["CANCELLED", "CANCELLED"], seconds=20)
+    assert_no_process_is_left(run)
+
+
+def test_a_wrong_partition_stops_the_run_with_slurms_reason(start, project):
+    flags = ["--default-resources", "slurm_partition=nowhere"]
+    output = start(project, *snakemake(*PROFILE, *flags, cores=None)).fails()
+    assert "invalid partition specified: nowhere" in output.splitlines()[-1]
+
+
+def test_a_run_on_three_nodes_survives_the_loss_of_one(start, tmp_path, slurm, undisturbed):
+    # No node has the memory for two of these jobs.
+    cluster = {"jobs": 3, "cores_per_job": 1, "worker_memory_mb": 4000}
+    project = make_project(tmp_path, cluster=cluster)
+    earlier = jobs()
+    run, job = start_held(start, project, 12)
+    run.wait_for(lambda: sorted(jobs_since(earlier, "%N")) == ["n1", "n2", "n3"])
+    node = jobs("%N")[job]
+    cut_the_power(slurm, node, job)
+    (project / "hold").unlink()
+    run.succeeds()
+    assert_same_bits(cube(project), undisturbed)
+    assert jobs_since(earlier).count("COMPLETED") == 3
+    assert f"COMPLETED {node}" not in jobs_since(earlier, "%T %N")
+    assert_no_process_is_left(run)
+
+
+def cut_the_power(folder, node, job):
+    """Kill a node's daemons and its job without warning, and spare Slurm the wait to notice."""
+    of_job = [process for process in job_processes() if process.environ()["SLURM_JOB_ID"] == job]
+    steps = {up for process in of_job for up in process.parents() if up.name() == "slurmstepd"}
+    slurmd = psutil.Process(int((folder / f"slurmd-{node}.pid").read_text()))
+    for process in (slurmd, *steps, *of_job):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    down = ["scontrol", "update", f"nodename={node}", "state=down", "reason=power"]
+    subprocess.run(down, check=True)
 
 
 def test_a_dask_jobqueue_cluster(start, project, tmp_path, undisturbed):

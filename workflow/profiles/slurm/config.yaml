@@ -3,9 +3,10 @@
 executor: slurm
 jobs: 100
 local-cores: 2
-# A job that was cancelled, preempted or out of time goes on from its finished batches.
+# A job that was cancelled, preempted or out of time is submitted again, and resumes.
 retries: 5
-latency-wait: 60
+# NFS can hide a new file from other nodes for a minute, so wait twice that.
+latency-wait: 120
 # squeue also works where there is no accounting database; there, sacct hangs.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 2

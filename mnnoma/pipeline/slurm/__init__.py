@@ -1,0 +1,1 @@
+"""Solve jobs under Slurm: how they are submitted, watched and cancelled."""
