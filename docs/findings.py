@@ -4,6 +4,7 @@
 """
 
 import argparse
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -18,6 +19,7 @@ from matplotlib.axes import Axes
 
 import mnnoma
 from mnnoma import plot, stats
+from mnnoma.report.rivals import DESIGN_AXES
 
 ROOT = Path(__file__).parents[1]
 Cubes = dict[str, xr.Dataset]
@@ -29,7 +31,8 @@ def show(title: str, table: xr.Dataset) -> None:
     dims = table.estimate.dims
     for index in np.ndindex(table.estimate.shape):
         cell = table.isel(dict(zip(dims, index, strict=True)))
-        place = "".join(f"{dim} {cell[dim].item()}, " for dim in dims)
+        labels = [*dims, *(name for name in table.coords if name not in dims)]
+        place = "".join(f"{name} {cell[name].item()}, " for name in labels if name != "measure")
         lost = f" ({cell.left_out:d} left out)" if cell.left_out else ""
         interval = f"{cell.estimate:.3f} [{cell.low:.3f}, {cell.high:.3f}]"
         print(f"  {place}{cell.trials:d} trials{lost}: {interval}")
@@ -47,24 +50,62 @@ def show_changes(cube: xr.Dataset, variable: str, axis: str) -> None:
     show_leads(cube, variable, *((value, first) for value in others), along=axis)
 
 
+def show_rivals(cube: xr.Dataset, over: Sequence[str] | None = None) -> xr.Dataset:
+    """Print and return each NOMA scheme's lead over the best orthogonal one, all at their best."""
+    best, leads = stats.at_best(cube, over), stats.lead_over_orthogonal(cube, over)
+    show("each scheme at its best", stats.mean(best, "objective"))
+    show("lead over the best orthogonal rival", leads)
+    limits = {key: 100 * leads[f"gain_{key}"] for key in ("low", "high")}
+    show("that lead in %", leads.assign(estimate=100 * leads.gain, **limits))
+    return leads
+
+
+def at_own_best(cube: xr.Dataset) -> xr.Dataset:
+    """The whole cube, with each scheme at the window and MCS margin that suit it best."""
+    best = stats.at_best(cube)
+    return cube.sel({axis: best[axis].variable for axis in cube.indexes if axis in DESIGN_AXES})
+
+
+def draw_leads(leads: xr.Dataset, ax: Axes) -> Axes:
+    """The lead of joint_fair in %, along the one axis besides tdm_power."""
+    leads = leads.sel(scheme="joint_fair")
+    [axis] = set(leads.dims) - {"tdm_power"}
+    for power, label, dashes in [
+        ("peak", "At peak power", "-"),
+        ("average", "At equal energy", ":"),
+    ]:
+        row = 100 * leads[["gain", "gain_low", "gain_high"]].sel(tdm_power=power)
+        bars = [row.gain - row.gain_low, row.gain_high - row.gain]
+        look = {"color": "#CC79A7", "marker": "X", "mfc": "none", "capsize": 1.8, "ls": dashes}
+        ax.errorbar(leads[axis], row.gain, bars, label=label, **look)
+    ax.set(xticks=leads[axis], xlabel=f"{leads[axis].long_name} ({leads[axis].units})")
+    ax.set(ylabel="Lead over the best rival (%)", ylim=(0, None))
+    ax.legend(title="Joint, fair", title_fontsize=8, frameon=False, loc="lower right")
+    return ax
+
+
 def side_by_side(
     plots: Sequence[tuple[Callable[..., Axes], xr.Dataset]],
     titles: Sequence[str] = ("", ""),
     shared: bool = True,
 ) -> Axes:
-    """Plots in two columns under the first one's legend. Each row has one scale if `shared`."""
-    rows = len(plots) // 2
+    """Plots in a column a title, under the first one's legend. Each row has one scale if `shared`."""
+    columns = len(titles)
+    rows = len(plots) // columns
     with plot.style():
         figure, panels = plt.subplots(
-            rows, 2, figsize=(7.16, 0.7 + 2.1 * rows), sharey="row" if shared else "none"
+            rows, columns, figsize=(7.16, 0.7 + 2.1 * rows), sharey="row" if shared else "none"
         )
         for ax, (draw, cube) in zip(panels.flat, plots, strict=True):
-            draw(cube, ax=ax).get_legend().remove()
+            legend = draw(cube, ax=ax).get_legend()
+            if draw is not draw_leads:
+                legend.remove()
             ax.tick_params(labelleft=True)
         for ax, title in zip(panels.flat, titles, strict=False):
             ax.set_title(title)
         entries = panels.flat[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside upper center", ncols=5, frameon=False)
+        columns = 3 if len(entries[0]) > 5 else 5
+        figure.legend(*entries, loc="outside upper center", ncols=columns, frameon=False)
     return panels.flat[0]
 
 
@@ -101,15 +142,12 @@ def joint(cubes: Cubes) -> Axes:
 
 
 def against_5g(cubes: Cubes) -> Axes:
-    """Does NOMA beat windowed bandwidth parts?"""
+    """Does NOMA beat bandwidth parts and time sharing?"""
     cube = cubes["windows"]
-    show("fair_rate", stats.fair_rate(cube))
-    show_leads(cube, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"), ("bwp", "oma"))
-    show_changes(cube, "fair_rate", "window_fraction")
-    show("fair_rate", stats.fair_rate(cubes["controls"]))
-    show_leads(cubes["controls"], "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"))
-    parts = [cube.sel(window_fraction=value) for value in (0, 1)]
-    return side_by_side([(plot.fair_rate, part) for part in parts], ["Plain OFDM", "Windows"])
+    show("fair_rate", stats.fair_rate(cube.sel(tdm_power="peak")))
+    leads = show_rivals(cube)
+    show_rivals(cubes["controls"])
+    return side_by_side([(plot.objective, stats.at_best(cube)), (draw_leads, leads)], shared=False)
 
 
 def price_of_fairness(cubes: Cubes) -> Axes:
@@ -125,46 +163,58 @@ def price_of_fairness(cubes: Cubes) -> Axes:
 
 def when_mixing_pays(cubes: Cubes) -> Axes:
     """When does mixing pay?"""
-    for cube in cubes.values():
-        show("fair_rate", stats.fair_rate(cube))
-        singles = [case for case in cube.case.values.tolist() if case != "mixed"]
-        show_leads(cube, "fair_rate", *(("mixed", case) for case in singles))
-    plain, windowed = cubes["mixing"], cubes["windowed"].squeeze("window_fraction", drop=True)
-    plain = plain.sel({"train.speed_kmh": windowed["train.speed_kmh"]})
-    print("\nThe mix with windows against single numerologies without:")
-    crossed = plain.assign(rate=windowed.rate.where(windowed.case == "mixed", plain.rate))
-    show_leads(crossed, "fair_rate", *(("mixed", case) for case in singles))
-    schemes = {"joint_fair": "Joint, fair (mnnoma)", "bwp": "Bandwidth parts"}
-    draw = partial(plot.fair_rate, hue="case")
-    parts = [(draw, cubes["mixing"].sel(scheme=[scheme])) for scheme in schemes]
-    return side_by_side(parts, list(schemes.values()))
+    cube = cubes["mixing"]
+    best = stats.at_best(cube)
+    show("each scheme and case at its best window", stats.mean(best, "objective"))
+    singles = [case for case in cube.case.values.tolist() if case != "mixed"]
+    show_leads(best, "objective", *(("mixed", case) for case in singles))
+    print("\n-- each scheme with its best numerologies too")
+    show_rivals(cube, ["window_fraction", "case"])
+    titles = {
+        "joint_fair": "Joint, fair",
+        "bwp": "Bandwidth parts",
+        "tdm": "Time sharing, peak power",
+    }
+    draw = partial(plot.objective, hue="case")
+    parts = [(draw, best.sel(scheme=[scheme], tdm_power="peak")) for scheme in titles]
+    return side_by_side(parts, list(titles.values()))
 
 
 def stale_channels(cubes: Cubes) -> Axes:
-    """What survives stale channels?"""
+    """What survives outdated CSI?"""
     cube = cubes["age"]
-    show("fair_rate", stats.fair_rate(cube))
-    show_changes(cube, "fair_rate", "csi_age_ms")
-    show_leads(cube, "fair_rate", ("joint_fair", "bwp"), ("two_stage", "bwp"), ("bwp", "oma"))
-    return plot.fair_rate(cube)
+    coded = cube.sel(mcs_table="qam256")
+    parts = {
+        "Shannon rates": cube.sel(mcs_table=["none", "qam256"], mcs_margin_db=0),
+        "Coded, no margin": coded.sel(mcs_margin_db=0),
+        "Coded, each at its best margin": coded,
+    }
+    shown = []
+    for title, part in parts.items():
+        print(f"\n-- {title}")
+        best = stats.at_best(part)
+        # Chosen beside the coded rates, so that spectral efficiency judges Shannon's too.
+        best = best.sel(mcs_table="none") if "mcs_table" in best.dims else best
+        show_rivals(best)
+        shown.append((plot.objective, best))
+    for part in list(parts.values())[1:]:
+        show("users lost", stats.users_lost(at_own_best(part)))
+    return side_by_side(shown, list(parts))
 
 
 def imperfect_sic(cubes: Cubes) -> Axes:
     """What survives imperfect SIC?"""
-    cube = cubes["residual"]
-    show("fair_rate", stats.fair_rate(cube))
-    pairs = [("joint_fair", "bwp"), ("two_stage", "bwp"), ("two_stage", "oma")]
-    show_leads(cube, "fair_rate", *pairs)
-    return plot.fair_rate(cube)
+    show_rivals(cubes["residual"])
+    return plot.objective(stats.at_best(cubes["residual"]))
 
 
 def nr_20mhz(cubes: Cubes) -> Axes:
     """What survives a real 20 MHz carrier?"""
-    cube = cubes["carrier"]
+    show_rivals(cubes["carrier"])
+    cube = at_own_best(cubes["carrier"])
     cube = cube.assign(total_mbps=cube.spectral_efficiency * cube.bandwidth_mhz)
-    for variable in ("total_mbps", "fair_rate"):
-        show(variable, stats.mean(cube, variable))
-        show_leads(cube, variable, ("joint_fair", "bwp"), ("two_stage", "bwp"))
+    show("total_mbps", stats.mean(cube, "total_mbps"))
+    show_leads(cube, "total_mbps", *itertools.product(["joint_fair", "two_stage"], ["bwp", "tdm"]))
     show("Mbit/s of a user", stats.rate_by_service(cube, "Mbit/s"))
     show("outage", stats.outage_by_service(cube))
     return plot.rate_by_service(cube, "Mbit/s")

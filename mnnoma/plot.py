@@ -9,11 +9,13 @@ from mnnoma.report.sweep_plots import (
     fair_rate,
     fairness,
     floor_met,
+    objective,
     outage_by_service,
     rate_by_service,
     spectral_efficiency,
     tradeoff,
     user_rates,
+    users_lost,
 )
 from mnnoma.report.trial_plots import allocation, convergence, interference
 
@@ -25,10 +27,12 @@ __all__ = [
     "fairness",
     "floor_met",
     "interference",
+    "objective",
     "outage_by_service",
     "rate_by_service",
     "spectral_efficiency",
     "style",
     "tradeoff",
     "user_rates",
+    "users_lost",
 ]

@@ -11,13 +11,17 @@ from mnnoma.report.estimates import (
     rate_by_service,
     rate_percentile,
     trials_needed,
+    users_lost,
 )
 from mnnoma.report.quantities import with_fair_rate
+from mnnoma.report.rivals import at_best, lead_over_orthogonal
 from mnnoma.report.summary import summary
 
 __all__ = [
+    "at_best",
     "difference",
     "fair_rate",
+    "lead_over_orthogonal",
     "mean",
     "outage",
     "outage_by_service",
@@ -27,5 +31,6 @@ __all__ = [
     "rate_percentile",
     "summary",
     "trials_needed",
+    "users_lost",
     "with_fair_rate",
 ]

@@ -1,13 +1,13 @@
 # What do three services get, in Mbit/s, on a 20 MHz carrier of 5G?
 #   mnnoma run examples/nr_20mhz/config.yaml --cores 2
-# See figures/carrier_rate_by_service.png in the output folder.
+# See report.html, and figures/carrier_rate_by_service.png.
 #
-# One band of 19.08 MHz serves all spacings here, and holds 106, 53 and 26 blocks at 15, 30 and
-# 60 kHz. TS 38.101-1 gives wider spacings wider guard bands, which leaves 106, 51 and 24.
+# One band of 19.08 MHz serves all spacings here, and holds 106, 53 and 26 resource blocks (PRBs)
+# at 15, 30 and 60 kHz. TS 38.101-1 gives wider spacings wider guard bands, and so 106, 51 and 24.
 
-trials: 20
+trials: 12
 output: results/nr_20mhz
-schemes: [two_stage, joint_fair, bwp]
+schemes: [two_stage, joint_fair, bwp, tdm]
 
 system:
   users: 12
@@ -16,13 +16,12 @@ system:
   used_subcarriers: 1272  # of 2048, at 15 kHz
   block_size: 12
   max_bits: 7.4063        # 256QAM at the highest code rate
-  count_prefix: true      # so that Mbit/s pay for the prefix
+  count_prefix: true      # so that Mbit/s pay for the cyclic prefix
   isi: true
-  window_fraction: 1
   load_rule: overlap
   fairness_alpha: 1
   carrier_ghz: 3.5
-  services:               # floors in bit/s/Hz of the band: 0.1 is 1.9 Mbit/s
+  services:               # minimum rates in bit/s/Hz of the band: 0.1 is 1.9 Mbit/s
     sensors: {spacing_khz: 15, min_rate: 0.02, rate_weight: 0.25}
     broadband: {spacing_khz: 30, min_rate: 0.2, speed_kmh: 3}
     vehicles: {spacing_khz: 60, min_rate: 0.1, speed_kmh: 120, rate_weight: 0.5}
@@ -34,4 +33,6 @@ channel:
   power_control: 0.8
 
 sweeps:
-  carrier: {}
+  carrier:
+    window_fraction: [0, 1]     # the report gives each scheme its best
+    tdm_power: [peak, average]  # average compares at equal energy

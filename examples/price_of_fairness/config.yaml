@@ -7,7 +7,7 @@ output: results/price_of_fairness
 schemes: [joint, two_stage, iwf_greedy, oma]
 
 system:
-  min_rate: 0   # otherwise the paper's system; a floor would buy fairness of its own
+  min_rate: 0   # otherwise the paper's system; a minimum rate would add fairness of its own
 
 sweeps:
   alpha:

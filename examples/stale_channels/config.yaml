@@ -1,19 +1,20 @@
-# What does each scheme keep when it knows only an old channel?
+# What does each scheme keep when its channel state information (CSI) is outdated?
 #   mnnoma run examples/stale_channels/config.yaml --cores 2
-# See figures/age_fair_rate.png in the output folder.
+# See "Coded rates" in report.html, and figures/age_objective.png.
 
-trials: 20
+trials: 12
 output: results/stale_channels
-schemes: [two_stage, joint_fair, bwp, oma]
+schemes: [two_stage, joint_fair, bwp, tdm, oma]
 
 system:
   users: 9
   snr_db: 20
   isi: true
-  window_fraction: 1
   load_rule: overlap
   fairness_alpha: 1
   min_rate: 0
+  block_size: 12        # resource blocks (PRBs)
+  snr_gap_db: 1.15      # where 5G's LDPC code has 10% block errors
   speed_kmh: 120        # 389 Hz of Doppler: after 1 ms, a tap is uncorrelated with its past
   carrier_ghz: 3.5
 
@@ -21,5 +22,12 @@ channel:
   model: EVA
 
 sweeps:
-  # The schemes choose on the channels of this long ago. The rates are those of the true ones.
-  age: {csi_age_ms: [0, 0.25, 0.5, 0.75, 1]}
+  age:
+    # null gives Shannon rates, which adapt to the true SINR. With a table, each user gets one
+    # modulation and coding scheme (MCS) in advance, and carries nothing if it is not decoded.
+    mcs_table: [null, qam256]
+    csi_age_ms: [0, 0.25, 1]    # the schemes see the channels of this long ago
+    # The report gives each scheme its best margin and window. Shannon rates have no margin.
+    mcs_margin_db: [0, 2, 4, 6, 8, 11]
+    window_fraction: [0, 1]
+    tdm_power: [peak, average]  # average compares at equal energy

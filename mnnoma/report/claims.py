@@ -7,19 +7,18 @@ from enum import StrEnum
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.report import estimates
 from mnnoma.report.configs import settings_of
-from mnnoma.report.quantities import has_floor
-from mnnoma.report.reading import axes_of, schemes_of
+from mnnoma.report.quantities import evenly_weighted, has_floor
+from mnnoma.report.reading import axes_of, in_pieces, schemes_of
 from mnnoma.report.wording import point_text, value_text
 from mnnoma.sweep.planning.config import SystemSettings
 
-# No sample can show that a floor is always met, so the claim is read as "in 95% of trials".
+# No sample can show that a minimum rate is always met, so the claim is read as "in 95% of trials".
 FLOOR_SHARE = 0.95
 _ROUNDING = 1e-9
 _PAPER_AXES = {"snr_db": "SNR", "users": "number of users"}
@@ -59,8 +58,7 @@ def departures(cube: xr.Dataset) -> dict[str, Any]:
 
 def has_own_objective(cube: xr.Dataset) -> bool:
     """Whether the cube's two_stage maximises anything but the paper's plain sum rate."""
-    weights = cube["weight"].values if "weight" in cube else np.ones(1)
-    uneven = np.unique(weights[weights > 0]).size > 1
+    uneven = not in_pieces(cube, evenly_weighted).all()
     return "two_stage" in schemes_of(cube) and bool(
         uneven or settings_of(cube).get("fairness_alpha")
     )
@@ -106,7 +104,7 @@ def claims(cube: xr.Dataset) -> Iterator[Claim]:
         "floor",
         f"two_stage gives every user the minimum rate, in at least {FLOOR_SHARE:.0%} of trials "
         f"at every {noun}.",
-        "Share of trials that met the floor",
+        "Share of trials with all minimum rates met",
         lambda **level: estimates.mean(cube, "floor_met", **level).sel(scheme="two_stage"),
         threshold=FLOOR_SHARE,
     )
@@ -120,7 +118,7 @@ def _growth(cube: xr.Dataset, axis: str) -> xr.Dataset:
     """
     count = cube.sizes[axis]
     spans = list(dict.fromkeys([*itertools.pairwise(range(count)), (0, count - 1)]))
-    values = cube[["spectral_efficiency"]].drop_vars(axis)
+    values = cube[["spectral_efficiency"]].drop_vars(axis).compute()
     start, end = (values.isel({axis: list(side)}) for side in zip(*spans, strict=True))
     names = [" to ".join(value_text(cube[axis].values[i]) for i in span) for span in spans]
     return (end - start).assign_coords({axis: names})
@@ -137,7 +135,7 @@ def _judge(
     table = measure(confidence=0.95)
     widened = measure(confidence=1 - 0.05 / table["estimate"].size)
     evidence = table.reset_coords(drop=True).to_dataframe()
-    # Trials are skipped for missing the floor, so those that remain are no fair sample.
+    # Trials are skipped for missing a minimum rate, so those that remain are no fair sample.
     fair = evidence["left_out"] == 0
     above = fair & (evidence["low"] > threshold + _ROUNDING)
     below = fair & (widened["high"].values < threshold - _ROUNDING)

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mnnoma.errors import InputError
-from mnnoma.report.reading import is_numeric, schemes_of
+from mnnoma.report.reading import has_tdm_twice, is_numeric, schemes_of
 from mnnoma.report.style import (
     CAPACITY_LOOK,
+    EQUAL_ENERGY_LOOK,
     MOST_CURVES,
     Look,
     drawing_on,
@@ -43,7 +44,7 @@ def draw_curves(
     curves = curves_of(table, hue)
     series = [(table.sel(at), look) for at, look in curves]
     if capacity is not None:
-        series += _yardsticks(capacity, hue)
+        series += _references(capacity.sel(_one_power(table, hue)), hue)
     with drawing_on(ax) as ax:
         if axis and joined:
             series = [(row.sortby(axis), look) for row, look in series]
@@ -68,7 +69,7 @@ def narrowed(
     """The data with at most `room` axes besides `hue`, and their names, padded with None."""
     if hue is not None and hue not in axes:
         raise InputError(f"hue: the cube has no axis {hue!r}; choose from {list(axes)}")
-    left = [axis for axis in axes if axis != hue]
+    left = [axis for axis in axes if axis != hue and axis not in _one_power(data, hue)]
     for axis in reversed(list(left)):
         if data.sizes[axis] == 1 and len(left) > room:
             data = data.squeeze(axis)
@@ -91,9 +92,9 @@ def curves_of(data: xr.Dataset, hue: str | None) -> list[Curve]:
     Among several schemes each keeps its colour and marker, and `hue` sets the dashes and the
     markers' filling. With one scheme, `hue` has the colours and markers too.
     """
-    schemes = scheme_looks(schemes_of(data))
+    schemes = scheme_curves(data, hue)
     if hue is None:
-        return [({"scheme": scheme}, look) for scheme, look in schemes.items()]
+        return schemes
     values, alone = data[hue].values.tolist(), len(schemes) == 1
     if not alone and len(values) > MOST_CURVES:
         raise InputError(
@@ -101,12 +102,30 @@ def curves_of(data: xr.Dataset, hue: str | None) -> list[Curve]:
             "can be told apart; select one scheme, or use plot.facets"
         )
     curves = []
-    for scheme, look in schemes.items():
+    for at, look in schemes:
         for value, variant in zip(values, hue_looks(len(values), alone), strict=True):
             name = plain(setting_text(data[hue], value))
             label = name if alone else f"{look['label']}, {name.lstrip()}"
-            curves.append(({"scheme": scheme, hue: value}, look | variant | {"label": label}))
+            curves.append((at | {hue: value}, look | variant | {"label": label}))
     return curves
+
+
+def scheme_curves(data: xr.Dataset, hue: str | None = None) -> list[Curve]:
+    """A curve for each scheme, and a second one for `tdm` at equal energy."""
+    power, curves = _one_power(data, hue), []
+    for scheme, look in scheme_looks(schemes_of(data)).items():
+        at = {"scheme": scheme, **power}
+        if scheme == "tdm" and power:
+            curves.append((at, look | {"label": f"{look['label']}, peak power"}))
+            curves.append((at | {"tdm_power": "average"}, look | EQUAL_ENERGY_LOOK))
+        else:
+            curves.append((at, look))
+    return curves
+
+
+def _one_power(data: xr.Dataset, hue: str | None) -> dict[str, str]:
+    """The selection that removes the axis `tdm_power`, if only `tdm` needs both of its values."""
+    return {"tdm_power": "peak"} if has_tdm_twice(data) and hue != "tdm_power" else {}
 
 
 def finish(ax: Axes, table: xr.Dataset, hue: str | None) -> None:
@@ -124,7 +143,7 @@ def finish(ax: Axes, table: xr.Dataset, hue: str | None) -> None:
     ax.annotate(note, (0.5, 0), (0, -2), ha="center", fontsize=8, color="0.3", **below)
 
 
-def _yardsticks(capacity: xr.Dataset, hue: str | None) -> list[tuple[xr.Dataset, Look]]:
+def _references(capacity: xr.Dataset, hue: str | None) -> list[tuple[xr.Dataset, Look]]:
     """The capacity: once, or for each value of `hue` where that changes it visibly."""
     if hue is None:
         return [(capacity, CAPACITY_LOOK)]
@@ -144,7 +163,11 @@ def _number_line(ax: Axes, axis: xr.DataArray) -> np.ndarray:
     positive = values[values > 0]
     ax.set_xlabel(plain(label_of(axis)))
     decades = positive.size > 2 and positive[-1] >= 50 * positive[0]
-    if decades and values[0] >= 0 and np.median(positive) < 0.2 * positive[-1]:
+    if axis.name == "antennas" and values.size > 2 and not (np.log2(values) % 1).any():
+        ax.set_xscale("log", base=2)  # arrays grow by doubling
+        ax.set_xticks(values, map(value_text, values))
+        ax.minorticks_off()
+    elif decades and values[0] >= 0 and np.median(positive) < 0.2 * positive[-1]:
         # Values such as 0, 0.001, 0.01, 0.1 would pile up at the left of a linear axis.
         if values[0] > 0:
             ax.set_xscale("log")

@@ -16,26 +16,37 @@ from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats
 from mnnoma.report import intervals
 from mnnoma.report.quantities import (
+    fair_rates,
     in_outage,
+    is_lost,
     quantity_of,
     rates_in,
     services_of,
     user_services,
-    with_fair_rate,
 )
-from mnnoma.report.reading import Cube, axes_of, is_share, open_cube, variable_of
+from mnnoma.report.reading import Cube, axes_of, in_pieces, is_share, open_cube, variable_of
 from mnnoma.report.wording import value_text
+
+Method = Callable[..., intervals.Interval]
+Quantity = Callable[[xr.Dataset], xr.DataArray]  # from a cube, a value in each trial
 
 
 def mean(
     cube: Cube, variable: str = "spectral_efficiency", *, confidence: float = 0.95
 ) -> xr.Dataset:
     """The mean over trials: Student's t interval, or Clopper-Pearson's for a yes or no."""
-    values = quantity_of(open_cube(cube), variable)
-    if not is_share(values):
-        return _estimate(intervals.mean_interval, _per_trial(values), confidence)
-    method = intervals.user_share_interval if "user" in values.dims else intervals.share_interval
-    return _estimate(method, values, confidence)
+    cube = open_cube(cube)
+    shares = _is_share(cube, variable)
+
+    def of_piece(piece: xr.Dataset) -> xr.Dataset:
+        values = quantity_of(piece, variable)
+        if not shares:
+            return _estimate(intervals.mean_interval, _per_trial(values), confidence)
+        if "user" in values.dims:
+            return _estimate(intervals.user_share_interval, values, confidence)
+        return _estimate(intervals.share_interval, values, confidence)
+
+    return in_pieces(cube, of_piece)
 
 
 def difference(
@@ -52,47 +63,74 @@ def difference(
     They are two schemes, two cases, or two values of the axis `along`.
     """
     cube = open_cube(cube)
-    values, along = quantity_of(cube, variable), _dimension_of(cube, [scheme, baseline], along)
-    shares, values = is_share(values), _per_trial(values)
-    change = _at(values, along, scheme) - _at(values, along, baseline)
+    shares, dim = _is_share(cube, variable), _dimension_of(cube, [scheme, baseline], along)
     method = intervals.share_difference_interval if shares else intervals.mean_interval
-    return _estimate(method, change.assign_attrs(values.attrs), confidence)
+
+    def per_trial(label: Any) -> xr.DataArray:
+        one = cube.isel({dim: [cube[dim].values.tolist().index(label)]})
+        return in_pieces(
+            one, lambda piece: _at(_per_trial(quantity_of(piece, variable)), dim, label)
+        )
+
+    ours = per_trial(scheme)
+    return _estimate(method, (ours - per_trial(baseline)).assign_attrs(ours.attrs), confidence)
+
+
+def paired_lead(ours: xr.DataArray, theirs: xr.DataArray, confidence: float) -> xr.Dataset:
+    """The mean of `ours` minus `theirs`, that as a share of theirs, and both means."""
+    lead = (ours - theirs).assign_attrs(ours.attrs)
+    table = _estimate(intervals.mean_interval, lead, confidence)
+    ours, theirs = (
+        values.where(lead.notnull()).reset_coords(drop=True) for values in (ours, theirs)
+    )
+    ratio, low, high = xr.apply_ufunc(
+        partial(intervals.ratio_interval, confidence=confidence),
+        ours,
+        theirs,
+        input_core_dims=[["trial"], ["trial"]],
+        output_core_dims=[[], [], []],
+        keep_attrs=False,
+    )
+    table = table.assign(mean=ours.mean("trial"), rival_mean=theirs.mean("trial"))
+    return table.assign(gain=ratio - 1, gain_low=low - 1, gain_high=high - 1)
 
 
 def fair_rate(cube: Cube, alpha: float = 1, *, confidence: float = 0.95) -> xr.Dataset:
     """The mean fair rate in bit/s/Hz; `with_fair_rate` defines it and gives each trial's."""
-    values = with_fair_rate(cube, alpha)["fair_rate"]
-    return _estimate(intervals.mean_interval, values, confidence)
+    return _of_cube(cube, intervals.mean_interval, partial(fair_rates, alpha=alpha), confidence)
 
 
 def rate_percentile(cube: Cube, percent: float = 5, *, confidence: float = 0.95) -> xr.Dataset:
     """A percentile of the rates of all users in all trials, in bit/s/Hz."""
     _check_between("percent", percent, 0, 100)
-    return _estimate(
-        lambda rate, confidence: intervals.quantile_interval(rate, percent / 100, confidence),
-        variable_of(open_cube(cube), "rate"),
-        confidence,
-        cell_by_cell=True,
+
+    def method(rate: Floats, confidence: float) -> intervals.Interval:
+        return intervals.quantile_interval(rate, percent / 100, confidence)
+
+    return in_pieces(
+        open_cube(cube),
+        lambda piece: _estimate(method, variable_of(piece, "rate"), confidence, cell_by_cell=True),
     )
 
 
 def outage(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
-    """The share of users whose rate misses their floor. All users of a skipped trial do."""
-    return _estimate(intervals.user_share_interval, in_outage(open_cube(cube)), confidence)
+    """The share of users whose rate is below their minimum. All users of a skipped trial count."""
+    return _of_cube(cube, intervals.user_share_interval, in_outage, confidence)
+
+
+def users_lost(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
+    """Under coded rates, the share of all users who sent and were not decoded."""
+    return _of_cube(cube, intervals.user_share_interval, is_lost, confidence)
 
 
 def outage_by_service(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
-    """The share of each service's users that miss their floor, along a new dimension `service`."""
-    cube = open_cube(cube)
-    groups = _services(cube)
-    return _by_group(intervals.user_share_interval, in_outage(cube), groups, confidence)
+    """The share of each service's users below their minimum rate, along a new `service`."""
+    return _by_service(cube, intervals.user_share_interval, in_outage, confidence)
 
 
 def rate_by_service(cube: Cube, unit: str = "bit/s/Hz", *, confidence: float = 0.95) -> xr.Dataset:
     """The mean rate of a user of each service, in bit/s/Hz or Mbit/s, along a new `service`."""
-    cube = open_cube(cube)
-    groups = _services(cube)
-    return _by_group(intervals.user_mean_interval, rates_in(cube, unit), groups, confidence)
+    return _by_service(cube, intervals.user_mean_interval, partial(rates_in, unit=unit), confidence)
 
 
 def rate_by_numerology(cube: Cube, *, confidence: float = 0.95) -> xr.Dataset:
@@ -155,6 +193,15 @@ def trials_needed(
     return xr.DataArray(np.where(count > 1, needed, np.nan), cells.coords, cells.dims, "trials")
 
 
+def _is_share(cube: xr.Dataset, variable: str) -> bool:
+    """Decided for the whole cube, since one piece of any variable may hold only 0 and 1."""
+    return variable != "fair_rate" and is_share(variable_of(cube, variable))
+
+
+def _of_cube(cube: Cube, method: Method, quantity: Quantity, confidence: float) -> xr.Dataset:
+    return in_pieces(open_cube(cube), lambda piece: _estimate(method, quantity(piece), confidence))
+
+
 def _per_trial(values: xr.DataArray) -> xr.DataArray:
     return values.mean("user", keep_attrs=True) if "user" in values.dims else values
 
@@ -192,8 +239,15 @@ class _Groups(NamedTuple):
     labels: np.ndarray
 
 
-def _services(cube: xr.Dataset) -> _Groups:
-    return _Groups(user_services(cube), np.array(services_of(cube), dtype=object))
+def _by_service(cube: Cube, method: Method, quantity: Quantity, confidence: float) -> xr.Dataset:
+    cube = open_cube(cube)
+    names = np.array(services_of(cube), dtype=str)
+
+    def of_piece(piece: xr.Dataset) -> xr.Dataset:
+        groups = _Groups(user_services(piece), names)
+        return _by_group(method, quantity(piece), groups, confidence)
+
+    return in_pieces(cube, of_piece)
 
 
 def _rate_by(cube: xr.Dataset, key: str, confidence: float) -> xr.Dataset:
@@ -203,7 +257,7 @@ def _rate_by(cube: xr.Dataset, key: str, confidence: float) -> xr.Dataset:
 
 
 def _by_group(
-    method: Callable[..., intervals.Interval],
+    method: Method,
     values: xr.DataArray,
     groups: _Groups,
     confidence: float,
@@ -223,7 +277,7 @@ def _by_group(
 
 
 def _estimate(
-    method: Callable[..., intervals.Interval],
+    method: Method,
     values: xr.DataArray,
     confidence: float,
     *,

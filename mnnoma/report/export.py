@@ -35,7 +35,7 @@ def export(cube_path: str | PathLike[str], file_path: str | PathLike[str]) -> No
     if path.resolve().is_relative_to(Path(cube_path).resolve()):
         raise InputError(f"{path}: lies inside the cube; choose a place outside {cube_path}")
     cube = open_cube(cube_path)
-    if services_of(cube):
+    if services_of(cube) and write is not _latex:
         cube = cube.assign(rate_mbps=rates_in(cube, "Mbit/s"), in_outage=in_outage(cube))
     with replacing(path) as draft:
         write(cube, draft)
@@ -47,7 +47,8 @@ def _csv(cube: xr.Dataset, path: Path) -> None:
     table = cube.drop_dims(set(cube.dims) - set(dims)).to_dataframe(dims).reset_index()
     # Padding beyond the user count has no FFT size; a skipped trial has, and stays as NaN.
     table = table[table["fft_size"].notna()]
-    whole = [name for name in ("fft_size", "decode_position", "in_outage") if name in table]
+    counts = ("fft_size", "decode_position", "in_outage", "mcs", "decoded")
+    whole = [name for name in counts if name in table]
     write_csv(table.astype(dict.fromkeys(whole, "Int64")), path)
 
 
@@ -91,10 +92,11 @@ def _netcdf(cube: xr.Dataset, path: Path) -> None:
 def _latex(cube: xr.Dataset, path: Path) -> None:
     """The summary as booktabs tabulars, for the manuscript to place and caption."""
     rows = summary(cube)
+    measures = [*totals_of(cube), "users_lost", "fairness", "floor_met"]
     lines = [
         f"% Sweep {name_of(cube).translate(_LATEX)}: means with 95% confidence intervals.",
         r"% Needs \usepackage{booktabs}.",
-        *_tabular(summary_table(cube, rows, [*totals_of(cube), "fairness", "floor_met"])),
+        *_tabular(summary_table(cube, rows, measures)),
     ]
     if services_of(cube):
         lines += [r"\par\bigskip", *_tabular(service_table(cube, rows))]

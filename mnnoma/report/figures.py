@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mnnoma.errors import InputError
-from mnnoma.report import sweep_plots
+from mnnoma.report import rivals, sweep_plots
 from mnnoma.report.configs import seeks_fairness, settings_of
+from mnnoma.report.curves import scheme_curves
 from mnnoma.report.files import remove, replacing
 from mnnoma.report.panels import Draw, fill, panel_points
 from mnnoma.report.quantities import has_floor, services_of
-from mnnoma.report.reading import axes_of, is_numeric, main_axis, name_of
+from mnnoma.report.reading import is_numeric, main_axis, name_of, shown_axes
 from mnnoma.report.style import COLUMN_INCHES, MOST_CURVES, style
 
 _MOST_PANELS = 18  # what fits on a page
@@ -33,17 +34,27 @@ class Picture(NamedTuple):
     """A figure as the page shows it."""
 
     caption: str
-    png: bytes
+    png: Path
     wide: bool
     telling: bool
-    """False for a figure about the floor where there is none; the page leaves it out."""
+    """False for a figure about minimum rates where there are none; the page leaves it out."""
 
 
 KINDS = {
+    "objective": Kind(
+        sweep_plots.objective,
+        "Each scheme at its own best window and MCS margin, among those that the sweep tries.",
+        lambda cube: any(cube.sizes[axis] > 1 for axis in rivals.design_axes(cube)),
+    ),
     "spectral_efficiency": Kind(
         sweep_plots.spectral_efficiency,
-        "Mean spectral efficiency. The sum capacity is that of one numerology with no limit on "
-        "sharing: a yardstick, not a proven bound.",
+        "Mean spectral efficiency. The sum capacity is that of a single numerology with no limit "
+        "on the users per subcarrier. It is a reference, not an upper bound.",
+    ),
+    "users_lost": Kind(
+        sweep_plots.users_lost,
+        "Share of users who sent with their chosen MCS and were not decoded.",
+        lambda cube: "decoded" in cube,
     ),
     "fair_rate": Kind(
         sweep_plots.fair_rate,
@@ -57,14 +68,15 @@ KINDS = {
     ),
     "tradeoff": Kind(
         sweep_plots.tradeoff,
-        "Efficiency against fairness as fairness_alpha grows. A scheme that ignores it is a point.",
+        "Spectral efficiency against Jain's index as fairness_alpha grows. A scheme that ignores "
+        "this setting is a single point.",
         lambda cube: cube.sizes.get("fairness_alpha", 0) > 1,
     ),
     "floor_met": Kind(
         sweep_plots.floor_met, "Share of trials in which every user reached the minimum rate."
     ),
     "user_rates": Kind(
-        sweep_plots.user_rates, "Distribution of the users' rates, with pointwise bands."
+        sweep_plots.user_rates, "Distribution of the users' rates, with pointwise 95% bands."
     ),
     "rate_by_service": Kind(
         sweep_plots.rate_by_service,
@@ -87,6 +99,8 @@ def kinds_of(cube: xr.Dataset) -> list[str]:
 def sweep_figure(cube: xr.Dataset, name: str) -> Figure:
     """One kind of figure for one cube. Make and save it within `style`."""
     kind = KINDS[name]
+    if name == "objective":
+        cube = rivals.at_best(cube)
     hue = None if name == "tradeoff" else _hue(cube)
     x = main_axis(cube, hue)
     points = panel_points(kind.draw, _landmarks(cube, x) if name == "user_rates" else cube, x, hue)
@@ -108,11 +122,10 @@ def write_figure(folder: Path, cube: xr.Dataset, name: str) -> Picture:
         ConstrainedLayoutEngine().execute(figure)
         with replacing(png) as draft:
             figure.savefig(draft)
-            picture = draft.read_bytes()
         with replacing(pdf) as draft:
             figure.savefig(draft, metadata={"CreationDate": None})
-    telling = has_floor(cube) or name not in ("floor_met", "outage_by_service")
-    return Picture(KINDS[name].caption, picture, figure.get_figwidth() > COLUMN_INCHES, telling)
+    telling = name not in ("floor_met", "outage_by_service") or has_floor(cube)
+    return Picture(KINDS[name].caption, png, figure.get_figwidth() > COLUMN_INCHES, telling)
 
 
 def remove_stale_figures(folder: Path, cube: xr.Dataset) -> None:
@@ -131,8 +144,8 @@ def _files(folder: Path, cube: xr.Dataset, name: str) -> list[Path]:
 
 def _hue(cube: xr.Dataset) -> str | None:
     """A further axis that fits into one panel as curves: `case` if it can, or else the last."""
-    schemes, x = cube.sizes["scheme"], main_axis(cube)
-    further = [axis for axis in axes_of(cube) if axis != x and cube.sizes[axis] > 1]
+    schemes, x = len(scheme_curves(cube)), main_axis(cube)
+    further = [axis for axis in shown_axes(cube) if axis != x and cube.sizes[axis] > 1]
     # Cases are there to be compared, so where they outnumber the schemes, those get the panels.
     if "case" in further and schemes < cube.sizes["case"] <= MOST_CURVES:
         return "case"

@@ -53,6 +53,21 @@ def mean_interval(values: Floats, confidence: float) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def ratio_interval(top: Floats, bottom: Floats, confidence: float) -> Interval:
+    """The ratio of the means of two paired samples (..., trial), by the delta method.
+
+    To first order, the ratio R has the error of the mean of (top - R bottom) / mean(bottom).
+    """
+    paired = ~np.isnan(top + bottom)
+    top, bottom = np.where(paired, top, np.nan), np.where(paired, bottom, np.nan)
+    scale = moments(bottom)[1]
+    scale = np.where(scale > 0, scale, np.nan)
+    ratio = moments(top)[1] / scale
+    count, _, variance = moments(top - ratio[..., None] * bottom)
+    half = student_half_width(variance, count, confidence) / scale
+    return Interval(ratio, ratio - half, ratio + half)
+
+
 def user_mean_interval(values: Floats, confidence: float) -> Interval:
     """Student's t interval for the mean of each trial's mean in (..., trial, user)."""
     return mean_interval(moments(values)[1], confidence)

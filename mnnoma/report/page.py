@@ -14,14 +14,14 @@ import yaml
 
 from mnnoma.allocation.names import OPTIMISING
 from mnnoma.errors import InputError
-from mnnoma.report import claims, tables
+from mnnoma.report import claims, rival_tables, rivals, tables
 from mnnoma.report.configs import config_of
 from mnnoma.report.files import replacing
 from mnnoma.report.quantities import has_floor, services_of
 from mnnoma.report.reading import axes_of, name_of, schemes_of
 from mnnoma.report.wording import point_text
 
-_NOT_THE_PAPERS = ("joint", "joint_fair", "bwp")
+_NOT_THE_PAPERS = ("joint", "joint_fair", "bwp", "tdm")
 
 
 def write_page(path: Path, sections: Sequence[dict[str, Any]], core_hours: float) -> None:
@@ -36,16 +36,16 @@ def write_page(path: Path, sections: Sequence[dict[str, Any]], core_hours: float
     for sweep in sections:
         for warning in sweep["warnings"]:
             warnings.setdefault(warning, []).append(sweep["name"])
-    html = templates.get_template("page.html").render(
+    html = templates.get_template("page.html").stream(  # so that it holds one figure at a time
         sweeps=sections,
         solving=_duration(core_hours),
         warnings=warnings,
         optimising=OPTIMISING,
         interval_text=tables.interval_text,
-        base64=lambda content: base64.b64encode(content).decode(),
+        base64=lambda file: base64.b64encode(file.read_bytes()).decode(),
     )
     with replacing(path) as draft:
-        draft.write_text(html, encoding="utf-8")
+        html.dump(str(draft), encoding="utf-8")
 
 
 def _duration(core_hours: float) -> str:
@@ -68,7 +68,8 @@ def core_hours(usage: Path) -> float:
 def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
     """What the template shows of one cube. Its `figures` are still to be added."""
     schemes, totals = schemes_of(cube), tables.totals_of(cube)
-    floors = ["floor_met", "outage"] if has_floor(cube) else []
+    minimum_rates = ["floor_met", "outage"] if has_floor(cube) else []
+    measures = [*totals, "users_lost", "fairness", *minimum_rates, "rate_p5"]
     baselines = {"scheme": "two_stage" if "two_stage" in schemes else schemes[0]}
     if "case" in cube.dims:
         baselines["case"] = str(cube["case"].values[0])
@@ -85,9 +86,10 @@ def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
         "claims": list(claims.claims(cube)),
         "changed": point_text(claims.departures(cube)),
         "own_objective": claims.has_own_objective(cube),
-        "has_floor": bool(floors),
+        "has_floor": bool(minimum_rates),
+        **_comparisons(cube),
         "figures": [],
-        "summary": tables.summary_table(cube, summary, [*totals, "fairness", *floors, "rate_p5"]),
+        "summary": tables.summary_table(cube, summary, measures),
         "services": tables.service_table(cube, summary) if services_of(cube) else None,
         "differences": [
             (total, along, baseline, tables.difference_table(cube, total, along, baseline))
@@ -100,4 +102,19 @@ def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
             config_of(cube), sort_keys=False, allow_unicode=True, default_flow_style=False
         ),
         "versions": json.loads(cube.attrs.get("versions", "{}")),
+    }
+
+
+def _comparisons(cube: xr.Dataset) -> dict[str, Any]:
+    """NOMA against the orthogonal schemes, and coded against Shannon rates, where there are any."""
+    coded = "decoded" in cube
+    if not (coded or rivals.has_rivals(cube)):
+        return {"leads": {}, "coded": None, "margin_at_limit": []}
+    best = rivals.at_best(cube)
+    return {
+        "leads": rival_tables.lead_tables(cube, best) if rivals.has_rivals(cube) else {},
+        "design_axes": [axis for axis in rivals.design_axes(cube) if cube.sizes[axis] > 1],
+        "absent_rivals": [name for name in ("bwp", "tdm") if name not in schemes_of(cube)],
+        "coded": rival_tables.coded_table(cube, best) if coded else None,
+        "margin_at_limit": rival_tables.margin_at_limit(cube, best),
     }

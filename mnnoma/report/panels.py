@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 
 from mnnoma.errors import InputError
 from mnnoma.report import sweep_plots
+from mnnoma.report.curves import scheme_curves
 from mnnoma.report.quantities import services_of
-from mnnoma.report.reading import Cube, axes_of, main_axis, open_cube
+from mnnoma.report.reading import Cube, axes_of, main_axis, open_cube, shown_axes
 from mnnoma.report.style import (
     COLUMN_INCHES,
     MOST_CURVES,
@@ -75,13 +76,20 @@ def panel_points(
     if x is not None and x == hue:
         raise InputError(f"hue: {hue!r} is x as well; choose another axis for one of them")
     x = "fairness_alpha" if draw is sweep_plots.tradeoff else x or main_axis(cube, hue) or "service"
-    across = {axis: values[axis] for axis in values if axis not in (x, hue)}
+    as_curves = set(axes_of(cube)) - set(shown_axes(cube))
+    across = {axis: values[axis] for axis in values if axis not in (x, hue, *as_curves)}
     if draw is sweep_plots.user_rates and x in values:
         across[x] = values[x]
-    schemes = cube["scheme"].values.tolist()
-    if hue and (len(schemes) == 1 or len(schemes) * len(values[hue]) > MOST_CURVES):
-        across["scheme"] = schemes
-    return [dict(zip(across, at, strict=True)) for at in itertools.product(*across.values())]
+    points = [dict(zip(across, at, strict=True)) for at in itertools.product(*across.values())]
+    curves = len(scheme_curves(cube, hue))
+    if not hue or (curves > 1 and curves * len(values[hue]) <= MOST_CURVES):
+        return points
+    schemes: list[Point] = []
+    for scheme in cube["scheme"].values.tolist():
+        twice = scheme == "tdm" and as_curves - {hue}
+        powers = [{"tdm_power": power} for power in values["tdm_power"]] if twice else [{}]
+        schemes += [power | {"scheme": scheme} for power in powers]
+    return [point | scheme for point in points for scheme in schemes]
 
 
 def fill(
@@ -94,7 +102,7 @@ def fill(
     figure.set_figwidth(COLUMN_INCHES if columns == 1 else PAGE_INCHES)
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     _draw_panels(panels, draw, cube, points, options)
-    panel_inches = 2.4 if count == 1 else (1.9 if rows < 3 else 1.7) + 0.13 * len(points[0])
+    panel_inches = 2.4 if count == 1 else (1.9 if rows < 3 else 1.7) + 0.13 * max(map(len, points))
     figure.set_figheight(rows * panel_inches + _shared_legend(panels))
     filled = [ax for ax in panels if np.isfinite(ax.dataLim.intervaly).all()] or panels
     limits = np.array([ax.get_ylim() for ax in filled])

@@ -1,4 +1,4 @@
-"""Values of each trial that follow from a cube's rates: the fair rate, outages and services."""
+"""What follows from a cube in each trial: the fair rate, outages, lost users and services."""
 
 import json
 from numbers import Real
@@ -9,16 +9,26 @@ import xarray as xr
 from mnnoma.allocation.names import FLOOR_TOLERANCE
 from mnnoma.errors import InputError
 from mnnoma.model import fairness
-from mnnoma.report.reading import Cube, open_cube, variable_of
+from mnnoma.report.reading import Cube, axes_of, in_pieces, open_cube, variable_of
+from mnnoma.sweep.store.variables import VARIABLES
 
 RATE_UNITS = ("bit/s/Hz", "Mbit/s")
 
 
 def quantity_of(cube: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable of the cube. Every cube has `fair_rate`: at alpha 1, unless it holds another."""
-    if name == "fair_rate" and name not in cube:
-        cube = with_fair_rate(cube)
+    """A variable of the cube. Every cube has `fair_rate`: at alpha 1, unless it holds another.
+
+    The stored fair rate is that of all users, so it is computed again from the rates that are left.
+    """
+    if name == "fair_rate" and (name not in cube or ("rate" in cube and _is_stored(cube[name]))):
+        return fair_rates(cube, 1)
     return variable_of(cube, name)
+
+
+def _is_stored(values: xr.DataArray) -> bool:
+    declared = VARIABLES.get(str(values.name))
+    as_declared = declared and values.attrs.get("long_name") == declared.long_name
+    return bool(as_declared) and "alpha" not in values.attrs
 
 
 def with_fair_rate(cube: Cube, alpha: float = 1) -> xr.Dataset:
@@ -27,9 +37,13 @@ def with_fair_rate(cube: Cube, alpha: float = 1) -> xr.Dataset:
     Over K users whose weights w are scaled to mean 1, it is K (mean w r^(1 - alpha))^(1 / (1 -
     alpha)), and K exp(mean w ln r) at alpha 1. A user with a dead channel is left out.
     """
+    cube = open_cube(cube).compute()
+    return cube.assign(fair_rate=fair_rates(cube, alpha))
+
+
+def fair_rates(cube: xr.Dataset, alpha: float) -> xr.DataArray:
     if not (isinstance(alpha, Real) and 0 <= alpha < np.inf):
         raise InputError(f"alpha: found {alpha!r}; give a number of 0 or more")
-    cube = open_cube(cube)
     rate = variable_of(cube, "rate")
     weight = variable_of(cube, "weight") if "weight" in cube else 1.0  # format 1 has none
     value = xr.apply_ufunc(
@@ -39,8 +53,21 @@ def with_fair_rate(cube: Cube, alpha: float = 1) -> xr.Dataset:
         input_core_dims=[["user"], ["user"]],
         kwargs={"alpha": float(alpha)},
     ).where(rate.notnull().any("user"))
-    value.attrs = {"units": "bit/s/Hz", "long_name": f"Fair rate at alpha {alpha:g}"}
-    return cube.assign(fair_rate=value)
+    value.attrs = {
+        "units": "bit/s/Hz",
+        "long_name": f"Fair rate at alpha {alpha:g}",
+        "alpha": alpha,
+    }
+    return value.rename("fair_rate")
+
+
+def evenly_weighted(cube: xr.Dataset) -> xr.DataArray:
+    """The points at which all users have the same `rate_weight`."""
+    if "weight" not in cube:  # format 1
+        return xr.DataArray(True)
+    weight = variable_of(cube, "weight").drop_vars("service", errors="ignore")
+    weight, users = weight.where(weight > 0), set(weight.dims) - set(axes_of(cube))
+    return ~(weight.max(users) > weight.min(users))
 
 
 def rates_in(cube: xr.Dataset, unit: str) -> xr.DataArray:
@@ -56,12 +83,26 @@ def rates_in(cube: xr.Dataset, unit: str) -> xr.DataArray:
 
 
 def has_floor(cube: xr.Dataset) -> bool:
-    """Whether any user has a floor. One of 0 is met by doing nothing."""
-    return bool((cube["rate_floor"] > 0).any())
+    """Whether any user has a minimum rate. One of 0 is met by doing nothing."""
+
+    def by_point(piece: xr.Dataset) -> xr.DataArray:
+        return (variable_of(piece, "rate_floor") > 0).any(["trial", "user"])
+
+    return bool(in_pieces(cube, by_point).any())
+
+
+def is_lost(cube: xr.Dataset) -> xr.DataArray:
+    """1 for a user who sent and was not decoded, 0 for another, NaN for one that is not there."""
+    if "decoded" not in cube:
+        raise InputError("cube: has no coded rates, so no user can be lost; run it with mcs_table")
+    lost = (variable_of(cube, "mcs") >= 0) & (variable_of(cube, "decoded") == 0)
+    lost = lost.where(variable_of(cube, "rate").notnull())
+    lost.attrs = {"units": "1", "long_name": "The user sent and was not decoded"}
+    return lost
 
 
 def in_outage(cube: xr.Dataset) -> xr.DataArray:
-    """1 for a user under its floor, 0 for one that has it, and NaN for one that is not there.
+    """1 for a user below its minimum rate, 0 for one that has it, NaN for one that is not there.
 
     A trial given up under ``on_infeasible: skip`` serves nobody, so all its users count. Leaving
     it out would leave out exactly the trials that have an outage.

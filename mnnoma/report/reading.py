@@ -4,21 +4,33 @@ A cube may have been filtered. `sel` of one label drops that dimension. `where` 
 floats, and gives every variable all of the mask's dimensions. The readers here undo both.
 """
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
+from mnnoma.allocation.names import SCHEME_NAMES
 from mnnoma.errors import InputError
-from mnnoma.sweep.store.integrity import check_cube
+from mnnoma.report import PIECE_RATES
+from mnnoma.sweep.store.integrity import check_cube, recorded_checksums
 from mnnoma.sweep.store.variables import READABLE_FORMATS, VARIABLES
 
 Cube = xr.Dataset | str | PathLike[str]
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+_WAY_OUT = "give the <sweep>.zarr folder of a finished run"
 
 
 def open_cube(cube: Cube) -> xr.Dataset:
-    """A cube in memory, from its path or from a Dataset that may be a selection of one."""
+    """A cube from its path, or from a Dataset that may be a selection of one.
+
+    A small cube is loaded. A large one stays on disk, so read its values `in_pieces`.
+    """
     if isinstance(cube, str | PathLike):
         cube = _read(Path(cube))
     if not isinstance(cube, xr.Dataset):
@@ -34,21 +46,58 @@ def open_cube(cube: Cube) -> xr.Dataset:
     for name, size in cube.sizes.items():
         if not size:
             raise InputError(f"cube: holds no {name}; select at least one")
-    return cube.compute()
+    uses_dask = any(values.chunks for values in cube.variables.values())
+    return cube.compute() if uses_dask or _rates(cube) <= PIECE_RATES else cube
+
+
+def in_pieces(cube: xr.Dataset, function: Callable[[xr.Dataset], Labelled]) -> Labelled:
+    """`function(cube)`, computed for a few points at a time and joined along the sweep's axes."""
+    axes = [axis for axis in axes_of(cube) if cube.sizes[axis] > 1]
+    if not axes or _rates(cube) <= PIECE_RATES:
+        return function(cube)
+    axis, count = axes[0], cube.sizes[axes[0]]
+    step = max(1, PIECE_RATES * count // _rates(cube))
+    pieces = (cube.isel({axis: slice(start, start + step)}) for start in range(0, count, step))
+    parts = [in_pieces(piece, function) for piece in pieces]
+    if axis not in parts[0].dims:  # a variable of the user's own that is the same all along it
+        return parts[0]
+    return xr.concat(parts, axis, coords="minimal", compat="override", join="exact")
+
+
+def _rates(cube: xr.Dataset) -> int:
+    return math.prod(cube.sizes.values())
+
+
+@contextmanager
+def _refusing_unreadable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path}: not a readable cube ({error}); {_WAY_OUT}") from None
 
 
 def _read(path: Path) -> xr.Dataset:
-    way_out = "give the <sweep>.zarr folder of a finished run"
-    if not path.is_dir():
-        raise InputError(f"{path}: no such folder; {way_out}")
     check_cube(path)
-    try:
-        cube = xr.open_zarr(path, chunks=None, consolidated=True).load()
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path}: not a readable cube ({error}); {way_out}") from None
+    cube = open_lazily(path)
+    with _refusing_unreadable(path):
+        if _rates(cube) <= PIECE_RATES:
+            return cube.load()
+        if not recorded_checksums(path):  # then only reading a chunk shows that it is cut
+            step = max(1, PIECE_RATES * cube.sizes["trial"] // _rates(cube))
+            for start in range(0, cube.sizes["trial"], step):
+                cube.isel(trial=slice(start, start + step)).load()
+    return cube
+
+
+def open_lazily(path: Path) -> xr.Dataset:
+    """The cube at a path, for its labels and attributes. Its values are not read or checked."""
+    if not path.is_dir():
+        raise InputError(f"{path}: no such folder; {_WAY_OUT}")
+    with _refusing_unreadable(path):
+        cube = xr.open_zarr(path, chunks=None, consolidated=True)
     version = cube.attrs.get("format_version")
     if version is None:
-        raise InputError(f"{path}: not an mnnoma cube, as it has no format_version; {way_out}")
+        raise InputError(f"{path}: not an mnnoma cube, as it has no format_version; {_WAY_OUT}")
     if version not in READABLE_FORMATS:
         raise InputError(f"{path}: format_version {version} is unknown here; upgrade mnnoma")
     return cube
@@ -76,10 +125,13 @@ def undo_spread(values: xr.DataArray, dim: str) -> xr.DataArray:
 
 def is_share(values: xr.DataArray) -> bool:
     """Whether a variable says yes or no, whatever type a filter has left it with."""
-    if values.name in VARIABLES and values.dtype != bool:
+    if values.dtype == bool or values.name == "decoded":  # which is NaN beyond the user count
+        return True
+    if values.name in VARIABLES:
         return VARIABLES[str(values.name)].dtype is bool
-    # A fair rate is 0 throughout where some user always goes without.
-    return values.name != "fair_rate" and bool((values.isin([0, 1]) | values.isnull()).all())
+    # These are 0 throughout where some user always goes without.
+    is_rate = values.name in ("fair_rate", "objective")
+    return not is_rate and bool((values.isin([0, 1]) | values.isnull()).all())
 
 
 def schemes_of(cube: xr.Dataset) -> list[str]:
@@ -93,6 +145,16 @@ def axes_of(cube: xr.Dataset) -> list[str]:
     return [str(dim) for dim in dims if dim not in ("scheme", "trial", "user")]
 
 
+def has_tdm_twice(data: xr.Dataset) -> bool:
+    """Whether `tdm_power` is an axis that changes only `tdm`, which then counts as two schemes."""
+    return data.sizes.get("tdm_power") == 2 and set(schemes_of(data)) <= set(SCHEME_NAMES)
+
+
+def shown_axes(cube: xr.Dataset) -> list[str]:
+    """The axes that need a place of their own in a figure."""
+    return [axis for axis in axes_of(cube) if axis != "tdm_power" or not has_tdm_twice(cube)]
+
+
 def is_numeric(values: xr.DataArray) -> bool:
     return values.dtype.kind in "iuf"
 
@@ -103,7 +165,7 @@ def main_axis(cube: xr.Dataset, besides: str | None = None) -> str | None:
     def merit(axis: str) -> tuple[bool, int]:
         return is_numeric(cube[axis]) and cube.sizes[axis] > 1, cube.sizes[axis]
 
-    return max((axis for axis in axes_of(cube) if axis != besides), key=merit, default=None)
+    return max((axis for axis in shown_axes(cube) if axis != besides), key=merit, default=None)
 
 
 def name_of(cube: xr.Dataset) -> str:

@@ -48,7 +48,7 @@ _STYLE: dict[Any, Any] = _EMBEDDING | {
     "svg.hashsalt": "mnnoma",
 }
 
-# Okabe and Ito's colours. Markers and dashes repeat the distinction for print in grey.
+# Okabe and Ito's colours, and a brown. Markers and dashes repeat the distinction for print in grey.
 _SCHEMES = {
     "joint": ("Joint (mnnoma, not the paper)", "#D55E00", "D", "-"),
     "joint_fair": ("Joint, fair (mnnoma)", "#CC79A7", "X", (0, (9, 1))),
@@ -56,6 +56,7 @@ _SCHEMES = {
     "stage1": ("Stage 1 only", "#56B4E9", "v", (0, (4, 1, 1, 1, 1, 1))),
     "iwf_greedy": ("IWF greedy", "#E69F00", "s", (0, (2.5, 1.5))),
     "bwp": ("Bandwidth parts", "#000000", "P", (0, (3, 1, 3, 2.5))),
+    "tdm": ("Time sharing", "#8C6D31", "H", (0, (7, 1.5, 1, 1.5, 1, 1.5))),
     "oma": ("OMA", "#009E73", "^", (0, (5, 1.5, 1, 1.5))),
 }
 _OWN_COLOURS = ("#AA4499", "#332288", "#999933", "#882255", "#44AA99")
@@ -64,7 +65,8 @@ _HUE_COLOURS = ("#4477AA", "#EE6677", "#228833", "#AA3377", "#CCBB44", "#66CCEE"
 _HUE_MARKERS = ("o", "s", "^", "D", "v", "P")
 _HUE_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (8, 2)), (0, (2, 2.5)))
 _HUE_FILLS = ("none", "full", "left", "right", "bottom", "top")
-CAPACITY_LOOK = {"label": "Sum capacity (yardstick)", "color": "0.3", "marker": "_", "ls": ":"}
+EQUAL_ENERGY_LOOK = {"label": "Time sharing, equal energy", "marker": "x", "ls": (0, (1, 1.5))}
+CAPACITY_LOOK = {"label": "Sum capacity (reference)", "color": "0.3", "marker": "_", "ls": ":"}
 
 
 def style() -> AbstractContextManager[None]:

@@ -10,12 +10,20 @@ from mnnoma.report import estimates
 from mnnoma.report.configs import setting_in, settings_of
 from mnnoma.report.files import replacing, write_csv
 from mnnoma.report.quantities import services_of
-from mnnoma.report.reading import Cube, axes_of, name_of, open_cube, variable_of
+from mnnoma.report.reading import Cube, axes_of, in_pieces, name_of, open_cube, variable_of
 
 
 def summary(cube: Cube) -> pd.DataFrame:
     """The cube's rows of summary.csv: estimates with 95% intervals, and counts of trials."""
     cube = open_cube(cube)
+    columns = in_pieces(cube, _columns)
+    table = columns.to_dataframe([*axes_of(cube), "scheme"])[list(columns)].reset_index()
+    table.insert(0, "sweep", name_of(cube))
+    return table
+
+
+def _columns(cube: xr.Dataset) -> xr.Dataset:
+    cube = cube.compute()  # once for all measures
     measures = {
         **{name: estimates.mean(cube, name) for name in ("spectral_efficiency", "fairness")},
         "floor_met": estimates.mean(cube, "floor_met"),
@@ -23,6 +31,7 @@ def summary(cube: Cube) -> pd.DataFrame:
         **{f"rate_p{percent}": estimates.rate_percentile(cube, percent) for percent in (5, 50, 95)},
         "sum_capacity": estimates.mean(cube, "sum_capacity"),
         "fair_rate": estimates.fair_rate(cube),
+        **({"users_lost": estimates.users_lost(cube)} if "decoded" in cube else {}),
         **_by_service(cube),
     }
     columns = {
@@ -34,10 +43,7 @@ def summary(cube: Cube) -> pd.DataFrame:
     for name, measure in measures.items():
         columns[name] = measure["estimate"]
         columns |= {f"{name}_{end}": measure[end] for end in ("low", "high")}
-    table = xr.Dataset(columns).to_dataframe([*axes_of(cube), "scheme"])[list(columns)]
-    table = table.reset_index()
-    table.insert(0, "sweep", name_of(cube))
-    return table
+    return xr.Dataset(columns)
 
 
 def _by_service(cube: xr.Dataset) -> dict[str, xr.Dataset]:

@@ -15,6 +15,7 @@ from mnnoma.report import estimates
 from mnnoma.report.curves import BARS, curves_of, draw_curves, finish, narrowed
 from mnnoma.report.intervals import Interval, distribution_interval
 from mnnoma.report.reading import Cube, axes_of, open_cube, undo_spread, variable_of
+from mnnoma.report.rivals import at_best
 from mnnoma.report.style import Look, drawing_on
 from mnnoma.report.wording import value_text
 
@@ -24,7 +25,7 @@ _PERCENT_LIMITS = (-4, 104)
 
 
 def spectral_efficiency(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> Axes:
-    """Mean spectral efficiency along the cube's axis, with the sum capacity as a yardstick."""
+    """Mean spectral efficiency along the cube's axis, with the sum capacity as a reference."""
     cube, capacity = open_cube(cube), None
     if "sum_capacity" in cube:
         shared = cube.assign(sum_capacity=undo_spread(cube["sum_capacity"], "scheme"))
@@ -48,11 +49,26 @@ def fairness(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> A
 
 
 def floor_met(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> Axes:
-    """The share of trials in which every user met the floor, along the cube's axis."""
+    """The share of trials in which every user had its minimum rate, along the cube's axis."""
     table = estimates.mean(cube, "floor_met")
-    ax = draw_curves(table, "Trials that met the floor (%)", hue, ax, scale=100)
+    ax = draw_curves(table, "Trials with all minimum rates (%)", hue, ax, scale=100)
     ax.set_ylim(_PERCENT_LIMITS)
     return ax
+
+
+def users_lost(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> Axes:
+    """Under coded rates, the share of users who sent and were not decoded."""
+    ax = draw_curves(estimates.users_lost(cube), "Users lost (%)", hue, ax, scale=100)
+    ax.set_ylim(_PERCENT_LIMITS)
+    return ax
+
+
+def objective(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) -> Axes:
+    """The mean of the measure by which schemes are compared, from a cube or `stats.at_best`."""
+    table = at_best(cube, over=[])
+    [measure, *others] = set(table["measure"].values.flat)
+    label = f"{'Objective' if others else measure} (bit/s/Hz)"
+    return draw_curves(estimates.mean(table, "objective"), label, hue, ax)
 
 
 def rate_by_service(
@@ -71,7 +87,7 @@ def rate_by_service(
 def outage_by_service(
     cube: Cube, *, service: str | None = None, hue: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The share of each service's users under their floor, or that of the one named."""
+    """The share of each service's users below their minimum rate, or that of the one named."""
     table = _of_service(estimates.outage_by_service(cube), service)
     ax = draw_curves(table, "Users in outage (%)", hue, ax, scale=100)
     ax.set_ylim(_PERCENT_LIMITS)
@@ -110,9 +126,9 @@ def user_rates(cube: Cube, *, hue: str | None = None, ax: Axes | None = None) ->
     with drawing_on(ax) as ax:
         for index, (at, look) in enumerate(curves_of(cube, hue)):
             _distribution(ax, rates.sel(at).values, look, index)
-        floors = cube["rate_floor"].values if "rate_floor" in cube else np.empty(0)
-        for index, floor in enumerate(np.unique(floors[floors > 0])):
-            ax.axvline(floor, color="0.3", ls=":", label=None if index else "Floor")
+        minima = cube["rate_floor"].values if "rate_floor" in cube else np.empty(0)
+        for index, minimum in enumerate(np.unique(minima[minima > 0])):
+            ax.axvline(minimum, color="0.3", ls=":", label=None if index else "Minimum rate")
         ax.set(xlabel="User rate (bit/s/Hz)", ylabel="Users at or below (%)", ylim=_PERCENT_LIMITS)
         finish(ax, estimates.mean(cube, "rate"), hue)
     return ax

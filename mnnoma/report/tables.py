@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mnnoma.report import estimates
-from mnnoma.report.configs import seeks_fairness
+from mnnoma.report.configs import repeated, seeks_fairness
 from mnnoma.report.quantities import has_floor, services_of
 from mnnoma.report.reading import axes_of, schemes_of
 from mnnoma.report.wording import label_of, point_text, value_text
@@ -18,13 +18,16 @@ class Table(NamedTuple):
     rows: list[list[str]]
     keys: int
     """How many leading columns name the row; the others hold numbers."""
+    grouped: int | None = None
+    """How many of them name a group of rows, if not all but the last."""
 
 
 _MEASURES = {
     "spectral_efficiency": ("Spectral efficiency (bit/s/Hz)", 1, 2),
     "fair_rate": ("Fair rate (bit/s/Hz)", 1, 2),
     "fairness": ("Jain's index", 1, 3),
-    "floor_met": ("Floor met (%)", 100, 1),
+    "floor_met": ("Trials with all minimum rates met (%)", 100, 1),
+    "users_lost": ("Users lost (%)", 100, 1),
     "outage": ("Users in outage (%)", 100, 1),
     "rate_p5": ("5th-percentile rate (bit/s/Hz)", 1, 3),
     "rate": ("Rate of a user (bit/s/Hz)", 1, 3),
@@ -48,6 +51,8 @@ def totals_of(cube: xr.Dataset) -> list[str]:
 
 def summary_table(cube: xr.Dataset, summary: pd.DataFrame, measures: list[str]) -> Table:
     """Some columns of the cube's summary, and the count of trials behind each row."""
+    summary = _distinct(cube, summary)
+    measures = [name for name in measures if name != "users_lost" or name in summary]
     keys = _keys(cube, summary)
     columns = [*keys, *(_intervals(summary, name, name) for name in measures)]
     left_out = [
@@ -61,6 +66,7 @@ def summary_table(cube: xr.Dataset, summary: pd.DataFrame, measures: list[str]) 
 
 def service_table(cube: xr.Dataset, summary: pd.DataFrame) -> Table:
     """Rates and outage, in a row for each point, scheme and service."""
+    summary = _distinct(cube, summary)
     keys, parts = _keys(cube, summary), []
     measures = ["rate_mbps", "rate", *(["outage"] if has_floor(cube) else [])]
     for service in services_of(cube):
@@ -69,6 +75,11 @@ def service_table(cube: xr.Dataset, summary: pd.DataFrame) -> Table:
         parts.append(list(map(list, zip(*columns, strict=True))))
     rows = [part[line] for line in range(1, len(summary) + 1) for part in parts]
     return Table(parts[0][0], rows, len(keys) + 1)
+
+
+def _distinct(cube: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
+    """The summary without the rows that only repeat another."""
+    return summary[~repeated(cube).transpose(*axes_of(cube), "scheme").values.ravel()]
 
 
 def _keys(cube: xr.Dataset, summary: pd.DataFrame) -> list[list[str]]:

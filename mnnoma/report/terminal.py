@@ -1,51 +1,82 @@
 """The few lines of results with which a run ends."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mnnoma.report.reading import Cube, axes_of, main_axis, name_of, open_cube, variable_of
+from mnnoma.report import estimates
+from mnnoma.report.configs import judged_by_sum, repeated, seeks_fairness, setting_by_point
+from mnnoma.report.reading import Cube, axes_of, main_axis, name_of, open_cube
 from mnnoma.report.wording import value_text
 
-MOST_LINES, MOST_COLUMNS = 18, 100
-_LONGEST_NAME, _LONGEST_VALUE = 40, 16
-_TITLE = "Mean spectral efficiency in bit/s/Hz (and Jain's index):"
+MOST_LINES, MOST_COLUMNS = 32, 80
+_MOST_SWEEPS = 9  # each gets its two lines of headings and at least one row
+_LONGEST_NAME, _LONGEST_VALUE = 44, 16
+_TITLES = {
+    "spectral_efficiency": "mean spectral efficiency (bit/s/Hz)",
+    "fair_rate": "mean fair rate at alpha 1 (bit/s/Hz)",
+    "fairness": "mean of Jain's index",
+    "users_lost": "users lost (%)",
+}
+
+
+class _Block(NamedTuple):
+    """One measure of one sweep."""
+
+    lines: list[str]
+    whole: bool
+    left_out: bool
 
 
 def results_text(cubes: Sequence[Cube]) -> str:
-    """A table for each sweep, cut to fit MOST_LINES lines of MOST_COLUMNS characters."""
-    room = MOST_LINES - 3  # the title and two notes
-    opened = [open_cube(cube) for cube in cubes[: room // 2]]
-    tables = [_table(cube) for cube in opened]
+    """Two measures of each sweep, or only the first if both do not fit MOST_LINES lines."""
+    room = MOST_LINES - 2  # for the notes
+    pairs = [_blocks(open_cube(cube)) for cube in cubes[:_MOST_SWEEPS]]
+    blocks = [block for pair in pairs for block in pair]
+    if sum(len(block.lines) for block in blocks) > room:
+        blocks = [first for first, _ in pairs]
     # The rows are dealt out in turn, so that a long table does not crowd out the others.
-    turns = sorted((row, i) for i, (lines, _) in enumerate(tables) for row in range(len(lines)))
-    text = [_TITLE, *(tables[i][0][row] for i, row in sorted(turn[::-1] for turn in turns[:room]))]
-    if any(variable_of(cube, "spectral_efficiency").isnull().any() for cube in opened):
+    turns = sorted((row, i) for i, block in enumerate(blocks) for row in range(len(block.lines)))
+    text = [blocks[i].lines[row] for i, row in sorted(turn[::-1] for turn in turns[:room])]
+    if any(block.left_out for block in blocks):
         text.append("* Some trials were left out as NaN.")
-    if len(turns) > room or len(opened) < len(cubes) or not all(whole for _, whole in tables):
-        text.append("This is a part; summary.csv has every point.")
+    if len(turns) > room or len(pairs) < len(cubes) or not all(block.whole for block in blocks):
+        text.append("This is only a part of the results; summary.csv has every point.")
     return "\n".join(text) + "\n"
 
 
-def _table(cube: xr.Dataset) -> tuple[list[str], bool]:
-    """A column for each value of the main axis that fits, and whether all do."""
+def _blocks(cube: xr.Dataset) -> list[_Block]:
+    """The measure by which the sweep is judged, and the one that best completes it."""
+    if "decoded" in cube and judged_by_sum(cube).any():
+        measures = ["spectral_efficiency", "users_lost"]
+    elif (setting_by_point(cube, "fairness_alpha", 0) > 0).any():
+        measures = ["fair_rate", "spectral_efficiency"]
+    else:
+        measures = ["spectral_efficiency", "fair_rate" if seeks_fairness(cube) else "fairness"]
+    return [_block(cube, measure) for measure in measures]
+
+
+def _block(cube: xr.Dataset, measure: str) -> _Block:
+    """A column for each value of the main axis that fits, and a row for each of the rest."""
+    lost = measure == "users_lost"
+    table = estimates.users_lost(cube) if lost else estimates.mean(cube, measure)
+    table["repeated"] = repeated(cube)
     x = main_axis(cube)
-    cube = cube.squeeze([axis for axis in axes_of(cube) if axis != x and cube.sizes[axis] == 1])
-    down = [*(axis for axis in axes_of(cube) if axis != x), "scheme"]
-    efficiency, jain = (
-        variable_of(cube, name).transpose(*down, ..., "trial")
-        for name in ("spectral_efficiency", "fairness")
-    )
+    table = table.squeeze([axis for axis in axes_of(cube) if axis != x and cube.sizes[axis] == 1])
+    down = [*(axis for axis in axes_of(cube) if axis != x and axis in table.dims), "scheme"]
+    table = table.transpose(*down, ...)
     values = [_fitted(value_text(value), _LONGEST_VALUE) for value in cube[x].values] if x else [""]
-    shape = (-1, len(values))
-    measures = (efficiency.mean("trial"), jain.mean("trial"), efficiency.isnull().any("trial"))
-    numbers = zip(*(measure.values.reshape(shape) for measure in measures), strict=True)
-    cells = [values, *([_cell(*cell) for cell in zip(*row, strict=True)] for row in numbers)]
-    names = [f"{name_of(cube)}: {x}" if x else name_of(cube)]
+    names, cells = [f"  {x or ''}"], [values]
+    means, left_out, repeats = (table[key].values for key in ("estimate", "left_out", "repeated"))
     for index in np.ndindex(*(cube.sizes[dim] for dim in down)):
-        parts = [_part(cube[dim], i) for dim, i in zip(down, index, strict=True)]
-        names.append(f"  {', '.join(parts)}")
+        if not repeats[index].all():
+            names.append(
+                f"  {_row_name({d: cube[d].values[i] for d, i in zip(down, index, strict=True)})}"
+            )
+            row = np.ravel(means[index]) * (100 if lost else 1)
+            cells.append(list(map(_cell, row, np.ravel(left_out[index]))))
     names = [_fitted(name, _LONGEST_NAME) for name in names]
     left, width = max(map(len, names)), 2 + max(len(cell) for row in cells for cell in row)
     count = min(len(values), (MOST_COLUMNS - left) // width)
@@ -54,18 +85,22 @@ def _table(cube: xr.Dataset) -> tuple[list[str], bool]:
         (name.ljust(left) + "".join(row[i].rjust(width) for i in shown)).rstrip()
         for name, row in zip(names, cells, strict=True)
     ]
-    return lines, count == len(values)
+    title = f"{_fitted(name_of(cube), 40)}: {_TITLES[measure]}"
+    return _Block([title, *filter(None, lines)], count == len(values), bool(left_out.any()))
 
 
-def _cell(efficiency: float, jain: float, incomplete: bool) -> str:
-    text = "n/a" if np.isnan(efficiency) else f"{efficiency:.2f}"
-    text += "" if np.isnan(jain) else f" ({f'{jain:.2f}'.removeprefix('0')})"
-    return f"*{text}" if incomplete else text
+def _cell(mean: float, left_out: int) -> str:
+    return ("*" if left_out else "") + ("n/a" if np.isnan(mean) else f"{mean:.2f}")
 
 
-def _part(axis: xr.DataArray, index: int) -> str:
-    value = value_text(axis.values[index])
-    return value if axis.name in ("scheme", "case") else f"{axis.name} {value}"
+def _row_name(point: dict[str, object]) -> str:
+    power = point.pop("tdm_power", None)
+    parts = [
+        value_text(value) if axis in ("scheme", "case") else f"{axis} {value_text(value)}"
+        for axis, value in point.items()
+    ]
+    named = power == "average" or (power and point["scheme"] == "tdm")
+    return ", ".join(parts) + (f" ({power})" if named else "")
 
 
 def _fitted(text: str, width: int) -> str:

@@ -27,11 +27,15 @@ _MOST_USER_LABELS = 24
 def allocation(scenario: Scenario, result: "Result", *, ax: Axes | None = None) -> Axes:
     """Who sends where and with what power: a row a user, first decoded on top.
 
-    A box is one resource block, or one subcarrier without blocks. The empty edges are hatched.
+    A box is one resource block (PRB), or one subcarrier without blocks. The guard bands at the
+    edges are hatched. Under time sharing the rows are grouped by turn, each with its share of time.
     """
     checked_power(scenario, result.power)
+    order = result.decode_order
+    if _takes_turns(result):
+        order = np.argsort(-scenario.fft_sizes, kind="stable")
     boxes, levels = [], []
-    for row, user in enumerate(result.decode_order):
+    for row, user in enumerate(order):
         power, blocks = result.power[user], scenario.blocks[user]
         edges, place = _frequencies(scenario, scenario.fft_sizes[user])
         for block in blocks[power[blocks].any(axis=1)]:
@@ -52,9 +56,11 @@ def allocation(scenario: Scenario, result: "Result", *, ax: Axes | None = None) 
         extend = "min" if lowest < shown else "neither"
         ax.figure.colorbar(cells, ax=ax, extend=extend, label="Power over mean budget (dB)")
         rows = range(0, scenario.users, -(-scenario.users // _MOST_USER_LABELS))
-        users = result.decode_order[rows]
+        users = order[rows]
         ax.set_yticks(rows, [f"{user} ({scenario.fft_sizes[user]})" for user in users])
         _frequency_axis(ax, scenario)
+        if _takes_turns(result):
+            _mark_turns(ax, scenario.fft_sizes[order], result.airtime[order])
         ax.set(
             ylim=(scenario.users - 0.5, -0.5),
             ylabel="User (FFT size)" + (", in decoding order" if result.sic else ""),
@@ -68,7 +74,8 @@ def interference(
     """What each other numerology puts on the subcarriers of one, before any cancellation.
 
     `fft_size` names the receiving numerology, by default the largest. Its own users' power is
-    shaded behind.
+    shaded behind. Powers are means over the receive antennas. Under time sharing, the plot shows
+    that numerology's turn, in which there is no inter-numerology interference (INI).
     """
     sizes = sorted(set(scenario.fft_sizes.tolist()))
     victim = sizes[-1] if fft_size is None else fft_size
@@ -84,13 +91,13 @@ def interference(
             if size == victim:
                 label = f"Own users (FFT {size})"
                 ax.stairs(level, edges, baseline=_LOWEST_DB, fill=True, color="0.87", label=label)
-            else:
-                line = ax.stairs(level, edges, baseline=None, label=f"From FFT {size}")
+            elif not _takes_turns(result):
+                line = ax.stairs(level, edges, baseline=None, label=f"INI from FFT {size}")
                 line.set(edgecolor=colour, linestyle=dashes, linewidth=0.5, zorder=2)
         ax.axhline(0, color="0.3", ls=":", lw=0.8, label="Noise")
         _frequency_axis(ax, scenario)
         ax.set(ylabel="Received power over noise (dB)", ylim=(_LOWEST_DB, None))
-        legend_above(ax)
+        legend_above(ax, "No INI: the numerologies take turns" if _takes_turns(result) else None)
     return ax
 
 
@@ -111,8 +118,24 @@ def convergence(result: "Result", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _takes_turns(result: "Result") -> bool:
+    return bool((result.airtime < 1).any())
+
+
+def _mark_turns(ax: Axes, fft_sizes: Ints, airtime: Floats) -> None:
+    """Separate the rows of each numerology, and give its share of the time on the right."""
+    turns = [np.flatnonzero(fft_sizes == size) for size in dict.fromkeys(fft_sizes.tolist())]
+    for rows in turns[1:]:
+        ax.axhline(rows[0] - 0.5, color="0.2", lw=0.8)
+    shares = ax.secondary_yaxis("right")
+    labels = [f"{airtime[rows].max():.0%}" for rows in turns]
+    shares.set_yticks([rows.mean() for rows in turns], labels)
+    shares.set_ylabel("The turn's share of the time")
+    shares.tick_params(length=0)
+
+
 def _band(scenario: Scenario) -> Band | None:
-    """The band of a scenario that has blocks or empty edges, and so lies around a carrier."""
+    """The band of a scenario that has PRBs or guard bands, and so lies around a carrier."""
     settings = scenario.settings
     band = Band.of(scenario.fft_sizes, settings.used_subcarriers, settings.block_size)
     return band if band.share < 1 or band.block_size > 1 else None

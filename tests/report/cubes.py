@@ -60,6 +60,15 @@ def with_services(cube, names=("still", "train")):
     )
 
 
+def with_coding(cube, failed):
+    """The cube with coded rates, under which the users in the mask `failed` carry nothing."""
+    coded = cube.mcs_table != "none" if "mcs_table" in cube.dims else xr.DataArray(True)
+    there, failed = 0 * cube.rate, failed & coded
+    cube = cube.assign(mcs=there + xr.where(coded, 9, -1), decoded=there + ~failed)
+    cube = with_rates(cube, cube.rate * cube.decoded)
+    return cube if "mcs_table" in cube.dims else with_config(cube, system={"mcs_table": "qam64"})
+
+
 def with_config(cube, **sections):
     config = json.loads(cube.attrs["config"])
     config |= {name: config.get(name, {}) | keys for name, keys in sections.items()}

@@ -49,11 +49,11 @@ def test_the_capacity_is_drawn_once_unless_hue_changes_it():
     cube = make_cube(["oma"], users=[3, 6], snr_db=[0, 10])
     found = curves(plot.spectral_efficiency(cube, hue="snr_db", ax=axes()))
     capacity = cube.sum_capacity.sel(snr_db=10, drop=True)
-    line = found["Sum capacity (yardstick), SNR: 10 dB"]
+    line = found["Sum capacity (reference), SNR: 10 dB"]
     np.testing.assert_allclose(line.get_ydata(), capacity.mean("trial"))
     cube = cube.assign(sum_capacity=capacity.broadcast_like(cube.sum_capacity))
     ax = plot.spectral_efficiency(cube, hue="snr_db", ax=axes())
-    assert list(curves(ax)) == ["SNR: 0 dB", "SNR: 10 dB", "Sum capacity (yardstick)"]
+    assert list(curves(ax)) == ["SNR: 0 dB", "SNR: 10 dB", "Sum capacity (reference)"]
     assert ax.get_legend().get_title().get_text() == "OMA"
 
 

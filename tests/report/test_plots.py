@@ -12,7 +12,7 @@ from mnnoma.report.figures import kinds_of, sweep_figure
 from mnnoma.report.style import scheme_looks
 from tests.report.cubes import make_cube, skipping
 
-ALL = ["two_stage", "iwf_greedy", "oma", "joint", "stage1", "joint_fair", "bwp"]
+ALL = ["two_stage", "iwf_greedy", "oma", "joint", "stage1", "joint_fair", "bwp", "tdm"]
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def test_points_and_bars_are_the_summarys_numbers(ax, kind, scale):
 def test_capacity_is_drawn_and_joint_is_marked_as_not_the_papers(ax):
     cube = make_cube(ALL, snr_db=[0, 10])
     plot.spectral_efficiency(cube, ax=ax)
-    capacity = curve(ax, "Sum capacity (yardstick)").get_ydata()
+    capacity = curve(ax, "Sum capacity (reference)").get_ydata()
     np.testing.assert_allclose(capacity, cube.sum_capacity.mean("trial"))
     assert "Joint (mnnoma, not the paper)" in [text.get_text() for text in ax.get_legend().texts]
 
@@ -60,7 +60,7 @@ def test_user_rates_is_the_empirical_distribution(ax):
     expected = np.sort(cube.rate.values[..., :3], axis=None)
     np.testing.assert_allclose(rates[1:], expected)
     np.testing.assert_allclose(shares, np.linspace(0, 100, expected.size + 1))
-    assert curve(ax, "Floor").get_xdata()[0] == 0.5
+    assert curve(ax, "Minimum rate").get_xdata()[0] == 0.5
 
 
 def test_new_axes_save_as_a_column_with_truetype_fonts():
@@ -124,6 +124,13 @@ def test_a_plot_says_what_to_do_with_too_many_axes(ax):
 )
 def test_values_that_span_decades_get_a_log_axis(ax, values, scale):
     assert plot.fairness(make_cube(["oma"], setting=values), ax=ax).get_xscale() == scale
+
+
+def test_antennas_that_double_are_evenly_spaced_and_written_out(ax):
+    plot.fairness(make_cube(["oma"], antennas=[1, 2, 4, 16]), ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "2", "4", "16"]
+    places = ax.transData.transform([(count, 1) for count in (1, 2, 4, 16)])[:, 0]
+    assert np.diff(places) / np.diff(places)[0] == pytest.approx([1, 1, 2])
 
 
 def one_trial_without_axes():

@@ -56,11 +56,23 @@ def test_allocation_shows_whole_blocks_around_the_carrier_and_the_edges_of_the_b
 
 def test_interference_is_what_a_user_decoded_earlier_hears(scenario, result, ax):
     assert plot.interference(scenario, result, ax=ax) is ax
-    [drawn] = [patch for patch in ax.patches if patch.get_label() == "From FFT 8"]
+    [drawn] = [patch for patch in ax.patches if patch.get_label() == "INI from FFT 8"]
     heard = mnnoma.interference(scenario, result.power, result.decode_order)[0] / scenario.noise
     np.testing.assert_allclose(10 ** (drawn.get_data().values / 10), np.maximum(heard, 0.01))
     with pytest.raises(InputError, match=r"fft_size: no user has 4; choose from \[8, 16\]"):
         plot.interference(scenario, result, fft_size=4, ax=ax)
+
+
+def test_under_time_sharing_the_rows_are_turns_with_their_shares_and_there_is_no_ini(scenario, ax):
+    """Under proportional fairness, a turn's share is that of its users among all."""
+    scenario = scenario.replace(fairness_alpha=1, min_rate=0)
+    result = mnnoma.allocate(scenario, "tdm")
+    [shares] = plot.allocation(scenario, result, ax=ax).child_axes
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["0 (16)", "2 (16)", "1 (8)"]
+    assert [label.get_text() for label in shares.get_yticklabels()] == ["67%", "33%"]
+    assert (shares.get_yticks().tolist(), ax.lines[0].get_ydata()[0]) == ([0.5, 2], 1.5)
+    drawn = plot.interference(scenario, result, ax=Figure().subplots()).patches
+    assert [patch.get_label() for patch in drawn] == ["Own users (FFT 16)"]
 
 
 def test_convergence_draws_stage_two_and_refuses_other_results(scenario, result, ax):
