@@ -89,7 +89,7 @@ def side_by_side(
     titles: Sequence[str] = ("", ""),
     shared: bool = True,
 ) -> Axes:
-    """Plots in a column a title, under the first one's legend. Each row has one scale if `shared`."""
+    """Plots with a column for each title, under one legend. A row has one scale if `shared`."""
     columns = len(titles)
     rows = len(plots) // columns
     with plot.style():

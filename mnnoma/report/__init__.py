@@ -14,7 +14,7 @@ PIECE_RATES = 1_000_000
 
 # Measured by `python -m benchmarks.report`, and rounded up.
 _LIBRARIES_MB = 350  # with a figure of 18 panels
-_BYTES_PER_RATE = 160  # of one piece: its variables, and the temporaries of its statistics
+_BYTES_PER_RATE = 160  # of one piece: 90 for its statistics, and room for the names of services
 _BYTES_PER_RESULT = 48  # of a whole sweep: each trial's total, which the comparisons pair up
 _USUAL_MB = 2000  # room for three or four processes
 
