@@ -16,11 +16,11 @@ ROOT = Path(__file__).parents[1]
 RAY_TRACED = ROOT.parent / "shared" / "data" / "ray_traced_paths.csv"
 
 
-def run(folder, config, trials, cube):
+def run(folder, config, trials, cube, *changes):
     """Solve as far as one cube. The report's own tests cover what follows from there."""
     command = [Path(sys.executable).with_name("mnnoma"), "run", config, cube, "--cores", "1"]
     done = subprocess.run(
-        [*command, "--config", f"trials={trials}"],
+        [*command, "--config", f"trials={trials}", *changes],
         cwd=folder,
         capture_output=True,
         text=True,
@@ -42,7 +42,8 @@ def folder(tmp_path):
 
 def test_imperfect_sic(folder):
     config = "examples/imperfect_sic/config.yaml"
-    path, cube = run(folder, config, 2, "results/imperfect_sic/residual.zarr")
+    fewer = ["schemes=[two_stage, oma]", "sweeps={residual: {sic_residual: [0, 0.1]}}"]
+    path, cube = run(folder, config, 2, "results/imperfect_sic/residual.zarr", *fewer)
     oma, noma = (cube.spectral_efficiency.sel(scheme=name) for name in ("oma", "two_stage"))
     assert (oma == oma.sel(sic_residual=0)).all()  # it cancels nothing
     assert (noma.sel(sic_residual=0.1) < noma.sel(sic_residual=0)).all()

@@ -41,7 +41,7 @@ def _lead_table(cube: xr.Dataset, leads: xr.Dataset) -> Table:
                 row["rival"] + _choices(cube, row, "rival_"),
                 *(interval_text(row[key], np.nan, np.nan) for key in ("mean", "rival_mean")),
                 lead + (f" ({row['left_out']} left out)" if row["left_out"] else ""),
-                interval_text(*(100 * row[f"gain{end}"] for end in ("", "_low", "_high")), 1),
+                interval_text(100 * row["gain"], 100 * row["gain_low"], 100 * row["gain_high"], 1),
             ]
         )
     names = [*(label_of(cube[key]) for key in keys[:-1]), *(["Judged by"] if mixed else [])]
@@ -94,8 +94,8 @@ def coded_table(cube: xr.Dataset, best: xr.Dataset) -> Table:
     cells["coded"] = uses_table(cube).reset_coords(drop=True)
     cells["margin"] = best["mcs_margin_db"].variable if swept else np.nan
     keys = [*(axis for axis in axes_of(best) if axis != "tdm_power"), "scheme"]
-    rows = []
-    for row in _records(cells, [*keys, *set(cells.dims) & {"tdm_power"}]):
+    rows, powers = [], ["tdm_power"] if "tdm_power" in cells.dims else []
+    for row in _records(cells, [*keys, *powers]):
         if row["coded"] and (row["scheme"] == "tdm" or not _second_power(cube, row)):
             power = row.get("tdm_power") if row["scheme"] == "tdm" else None
             name = row["scheme"] + (" at equal energy" if power == "average" else "")

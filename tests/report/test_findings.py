@@ -16,6 +16,7 @@ import mnnoma
 from mnnoma import stats
 from mnnoma.report.export import export
 from mnnoma.report.figures import kinds_of, sweep_figure
+from mnnoma.report.page import section
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.expand import make_plan
 from tests.report.cubes import save
@@ -34,14 +35,19 @@ def shrunken(config):
     system["users"] = 4
     if "services" not in system:
         system["fft_sizes"] = [64, 32, 16]
+        system |= {"block_size": 2} if "block_size" in system else {}
     elif "used_subcarriers" in system:
         system |= {"sample_rate_mhz": 3.84, "used_subcarriers": 216}
     else:
         system["sample_rate_mhz"] = 1.92
     for axes in config["sweeps"].values():
         for axis, values in axes.items():
-            axes[axis] = values if axis == "case" else sorted({values[0], values[-1]})
+            axes[axis] = values if axis == "case" else list(dict.fromkeys([values[0], values[-1]]))
     return config
+
+
+def comparisons(cube):
+    return section(cube, stats.summary(cube))
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +89,9 @@ def test_against_5g(run):
     assert (fair.sel(scheme="joint_fair") > fair.sel(scheme="two_stage")).all()
     assert (fair.sel(scheme="bwp") > fair.sel(scheme="oma")).all()
     assert (fair.sel(window_fraction=0) != fair.sel(window_fraction=1)).all()
+    tdm = fair.sel(scheme="tdm")
+    assert (tdm.sel(tdm_power="average") > tdm.sel(tdm_power="peak")).all()
+    assert list(comparisons(run("against_5g")["windows"])["leads"]) == ["peak", "average"]
 
 
 def test_price_of_fairness(run):
@@ -101,8 +110,8 @@ def test_when_mixing_pays(run):
     assert (cube.service == cube.service.sel(case="mixed")).all()
     loss = -stats.difference(cube, 500, 0, "fair_rate", along="train.speed_kmh").estimate
     assert (loss.sel(case="all 15 kHz") > loss.sel(case="mixed")).all()
-    panels = sweep_figure(cube, "fair_rate").axes
-    assert [ax.get_legend_handles_labels()[1] for ax in panels] == [cube.case.values.tolist()] * 2
+    panels = sweep_figure(cube.sel(scheme=["joint_fair", "bwp"]), "objective").axes
+    assert [len(ax.get_legend_handles_labels()[1]) for ax in panels] == [2 * cube.sizes["case"]]
 
 
 def test_a_real_cube_with_services_is_filtered_and_exported(run, tmp_path):
@@ -117,8 +126,13 @@ def test_a_real_cube_with_services_is_filtered_and_exported(run, tmp_path):
 
 
 def test_stale_channels(run):
-    change = stats.difference(run("stale_channels")["age"], 1, 0, "fair_rate", along="csi_age_ms")
-    assert (change.estimate.sel(scheme=["joint_fair", "bwp"]) < 0).all()
+    cube = run("stale_channels")["age"]
+    lost = stats.users_lost(cube).estimate.sel(scheme=["joint_fair", "bwp"])
+    assert not lost.sel(mcs_table="none").any()
+    outdated = lost.sel(mcs_table="qam256", csi_age_ms=1)
+    assert (outdated.isel(mcs_margin_db=0) > outdated.isel(mcs_margin_db=-1)).all()
+    titles = {"Shannon rates", "Coded, no margin", "Coded, best margin"}
+    assert titles <= set(comparisons(cube)["coded"].header)
 
 
 def test_nr_20mhz(run):
