@@ -89,10 +89,10 @@ def paired_lead(ours: xr.DataArray, theirs: xr.DataArray, confidence: float) -> 
         theirs,
         input_core_dims=[["trial"], ["trial"]],
         output_core_dims=[[], [], []],
-        keep_attrs=False,
     )
     table = table.assign(mean=ours.mean("trial"), rival_mean=theirs.mean("trial"))
-    return table.assign(gain=ratio - 1, gain_low=low - 1, gain_high=high - 1)
+    gains = {"gain": ratio, "gain_low": low, "gain_high": high}
+    return table.assign({name: (x - 1).assign_attrs(units="1") for name, x in gains.items()})
 
 
 def fair_rate(cube: Cube, alpha: float = 1, *, confidence: float = 0.95) -> xr.Dataset:

@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.image import imread
 
 import mnnoma
@@ -118,6 +119,9 @@ def test_a_real_cube_with_services_is_filtered_and_exported(run, tmp_path):
     cube = run("when_mixing_pays")["mixing"]
     train = stats.mean(cube.where(cube.service == "train"), "rate").estimate
     np.testing.assert_allclose(stats.rate_by_service(cube).estimate.sel(service="train"), train)
+    for narrowed in (cube.where(cube.service == "train"), cube.sel(user=[0, 1])):
+        # The stored fair rate is that of all users.
+        xr.testing.assert_equal(stats.mean(narrowed, "fair_rate"), stats.fair_rate(narrowed))
     stored = save(cube.drop_encoding(), tmp_path / "a.zarr")
     for extension in ("csv", "mat", "nc"):
         export(stored, tmp_path / f"a.{extension}")

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from mnnoma import stats
+from mnnoma import InputError, stats
 from mnnoma.report import memory_mb, process_mb, reading
 from mnnoma.report.figures import sweep_figure
 from mnnoma.report.page import section
@@ -48,6 +48,14 @@ def test_the_products_are_the_same_and_no_read_is_larger_than_a_piece(path, monk
     monkeypatch.setattr(zarr.Array, "__getitem__", counting)
     assert products(path) == expected
     assert max(sizes) == 2 * POINT
+
+
+def test_a_large_cube_without_checksums_is_refused_by_name_if_a_chunk_is_cut(tmp_path, monkeypatch):
+    path = save(make_cube(snr_db=[0, 10]), tmp_path / "cut.zarr")
+    next((path / "rate").glob("0*")).write_bytes(b"x" * 20)
+    monkeypatch.setattr(reading, "PIECE_RATES", POINT)
+    with pytest.raises(InputError, match=r"cut\.zarr: not a readable cube"):
+        stats.mean(path)
 
 
 def test_a_variable_of_the_users_own_is_a_share_in_all_pieces_or_in_none(monkeypatch):

@@ -57,6 +57,7 @@ def test_the_lead_is_that_of_a_plain_search_over_schemes_and_designs(seed):
     )
     leads = stats.lead_over_orthogonal(cube)
     assert leads.scheme.values.tolist() == ["joint_fair", "two_stage"]
+    assert (leads.snr_db.units, leads.gain.units) == ("dB", "1")
 
     def best(schemes, **point):
         keys = ("scheme", "window_fraction", "mcs_margin_db")
