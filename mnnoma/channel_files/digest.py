@@ -5,8 +5,9 @@ import time
 from functools import lru_cache
 from pathlib import Path
 
-from mnnoma.channel_files.containers import files_in
-from mnnoma.channel_files.reader import check_exists
+from mnnoma.channel_files.findings import about
+from mnnoma.channel_files.formats import check_exists
+from mnnoma.channel_files.formats.binary import files_in
 from mnnoma.errors import InputError
 
 _CLOCK_TICK_NS = 2 * 10**9  # of the coarsest file systems
@@ -14,7 +15,8 @@ _CLOCK_TICK_NS = 2 * 10**9  # of the coarsest file systems
 
 def content_digest(path: Path) -> str:
     """SHA-256 of a file, or of a folder's files and their names. Its own name is no part of it."""
-    check_exists(path)
+    with about(path):
+        check_exists(path)
     try:
         stats = {file: file.stat() for file in files_in(path)}
         stamps = tuple((file, s.st_ino, s.st_size, s.st_ctime_ns) for file, s in stats.items())

@@ -1,75 +1,78 @@
 """What a file holds, whatever its format: paths, or an array of taps or of responses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mnnoma.channel_files.findings import Finding
 from mnnoma.errors import InputError
 
 MAX_VALUES = 2**26  # 1 GiB of complex numbers
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 @dataclass(frozen=True)
 class Paths:
-    """One entry a path. Trials, and each trial's users, are counted from 0."""
+    """One entry a path. Trials, each trial's users, and antennas are counted from 0."""
 
-    users: np.ndarray  # (trial,): how many each has, dead ones included
+    users: np.ndarray  # (trial,): how many each has, including those without any path
+    antennas: int
     trial: np.ndarray
     user: np.ndarray
+    antenna: np.ndarray
     delay_s: np.ndarray
     gain: np.ndarray  # complex amplitude
+
+    @classmethod
+    def from_arrays(cls, gain: np.ndarray, delay_s: np.ndarray) -> "Paths":
+        """The entries of `gain` (trial, user, antenna, path) that are not 0."""
+        trial, user, antenna, _ = at = np.nonzero(gain)
+        users, delay_s = np.full(len(gain), gain.shape[1]), np.broadcast_to(delay_s, gain.shape)
+        return cls(users, gain.shape[2], trial, user, antenna, delay_s[at], gain[at])
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Taps, or responses with the lowest frequency first."""
+    """Taps, or frequency responses with the lowest frequency first."""
 
     axis: str  # "tap" or "subcarrier"
-    values: np.ndarray  # (trial, user, axis)
+    gain: np.ndarray  # (trial, user, antenna, axis)
+    spikes: tuple[int, ...] = ()  # subcarriers that were set to 0
 
     @property
     def users(self) -> np.ndarray:
-        return np.full(len(self.values), self.values.shape[1])
+        return np.full(len(self.gain), self.gain.shape[1])
 
 
-def cut_into_trials(
-    source: object, links: Paths | Samples, users: int, warnings: list[str]
-) -> Paths | Samples:
+def cut_into_trials(links: Paths | Samples, users: int, findings: list[Finding]) -> Paths | Samples:
     """Consecutive links make a trial of `users`. Those left over are dropped, with a warning."""
     if len(links.users) > 1:
         raise InputError(
-            f"{source}: it has {len(links.users)} trials already; remove `users_per_trial`, or "
-            "call an array's axis of links `user` in `axes`"
+            f"it has {len(links.users)} trials already; remove `users_per_trial`, or call an "
+            "array's axis of links `user` in `axes`"
         )
     trials, rest = divmod(int(links.users[0]), users)
     if trials == 0:
-        raise InputError(f"{source}: it has {rest} links, not {users}; lower `users_per_trial`")
+        raise InputError(f"it has {rest} links, not {users}; lower `users_per_trial`")
     if rest:
-        warnings.append(
-            f"{source}: the last {rest} of its {links.users[0]} links fill no trial of "
-            f"`users_per_trial: {users}` and are left out."
-        )
+        sign = f"the last {rest} of its {links.users[0]} links do not fill a trial of {users} users"
+        findings.append(Finding(sign, "They are left out"))
     if isinstance(links, Samples):
-        return Samples(links.axis, links.values[0, : trials * users].reshape(trials, users, -1))
+        gain = links.gain[0, : trials * users]
+        return replace(links, gain=gain.reshape(trials, users, *gain.shape[1:]))
     kept = links.user < trials * users
     trial, user = np.divmod(links.user[kept], users)
-    return Paths(np.full(trials, users), trial, user, links.delay_s[kept], links.gain[kept])
+    antenna, delay_s, gain = links.antenna[kept], links.delay_s[kept], links.gain[kept]
+    return Paths(np.full(trials, users), links.antennas, trial, user, antenna, delay_s, gain)
 
 
-def from_polar(amplitude: np.ndarray, phase: np.ndarray, phase_unit: str) -> np.ndarray:
-    return amplitude * np.exp(1j * (np.radians(phase) if phase_unit == "deg" else phase))
-
-
-def check_values(source: object, shape: tuple[int, ...]) -> None:
+def check_size(shape: tuple[int, ...]) -> None:
     """Refuse an array that is empty or too large to hold."""
-    count = math.prod(map(int, shape))
-    shown = " x ".join(map(str, shape))
+    count, shown = math.prod(map(int, shape)), " x ".join(map(str, shape))
     if count == 0:
-        raise InputError(f"{source}: the array of shape {shown} is empty; save it again")
+        raise InputError(f"the array of shape {shown} is empty; save it again")
     if count > MAX_VALUES:
         raise InputError(
-            f"{source}: {shown} values are too large an array: they need {count * 16 / 2**30:,.1f} "
-            f"GiB and the limit is {MAX_VALUES * 16 / 2**30:g} GiB; save fewer trials or taps"
+            f"{shown} values are too large an array: they need {count * 16 / 2**30:,.1f} GiB and "
+            f"the limit is {MAX_VALUES * 16 / 2**30:g} GiB; save fewer trials, antennas or taps"
         )

@@ -10,18 +10,21 @@ _CURVES = 4
 _RANGE_DB = 60
 
 
-def save_picture(taps: np.ndarray, sample_rate_hz: float, bandwidth_hz: float, path: Path) -> None:
-    """`taps` is (channel, tap), and no channel is dead."""
+def save_picture(
+    taps: np.ndarray, sample_rate_hz: float, bandwidth_hz: float, title: str, path: Path
+) -> None:
+    """`taps` is (channel, tap), without any channel that is all zeros."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 3.4), layout="constrained")
+    figure.suptitle(title, parse_math=False)
     delays, responses = figure.subplots(1, 2)
     power = np.abs(taps) ** 2
     profile_db = _decibels(np.mean(power / power.sum(axis=1, keepdims=True), axis=0))
     delay_us = np.arange(taps.shape[1]) / sample_rate_hz * 1e6
     delays.stem(delay_us, profile_db, bottom=profile_db.max() - _RANGE_DB, basefmt=" ")
     delays.set(
-        title=f"Mean delay profile of {len(taps)} channels",
+        title="Mean power delay profile",
         xlabel="Delay (µs)",
         ylabel="Share of the energy (dB)",
         ylim=(profile_db.max() - _RANGE_DB, profile_db.max() + 3),
@@ -34,7 +37,7 @@ def save_picture(taps: np.ndarray, sample_rate_hz: float, bandwidth_hz: float, p
     responses.plot(frequency_hz[used] / 1e6, _decibels(np.abs(response[:, used].T) ** 2), lw=1)
     low, high = responses.get_ylim()
     responses.set(
-        title=f"Responses of the first {len(response)}",
+        title=f"Frequency response of {len(response)} of the {len(taps)} channels",
         xlabel="Frequency (MHz)",
         ylabel="Gain (dB)",
         ylim=(max(min(low, high - 3), high - _RANGE_DB), high + 1),

@@ -1,36 +1,28 @@
-"""From a file to taps: read it, put its channels on the sample grid, normalise."""
+"""From a file to taps: `load` takes the three steps, and `read_channels` is its public form."""
 
-import math
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from pydantic import Field
 
-from mnnoma.channel_files.arrays import read_arrays
-from mnnoma.channel_files.containers import OPENERS
+from mnnoma.channel_files.findings import Finding, about
+from mnnoma.channel_files.formats import open_file
+from mnnoma.channel_files.formats.path_table import PathTable
+from mnnoma.channel_files.interpret.arrays import read_arrays
+from mnnoma.channel_files.interpret.path_list import read_path_list
 from mnnoma.channel_files.links import Paths, Samples, cut_into_trials
-from mnnoma.channel_files.path_list import PathList
-from mnnoma.channel_files.sampling import Sampler
+from mnnoma.channel_files.taps import scaling
+from mnnoma.channel_files.taps.sampling import Sampler
 from mnnoma.errors import InputError
+from mnnoma.model import tap_fit
 from mnnoma.model.channel_settings import FileOptions
-from mnnoma.model.tap_fit import energy_in_band
 from mnnoma.model.validation import Number, Whole
 
 PLAUSIBLE_ENERGY_DB = 30  # further from 0 dB, a run asks for `normalize`
-_TO_A_LIST = "a CSV with the columns trial, user, delay_ns, gain_db and phase_rad"
-_WAYS_TO_CSV = {
-    (".p2m",): "from Wireless InSite's cir files, copy each path's receiver, time of arrival, "
-    "received power and phase into a CSV headed user,delay_s,power_dbm,phase_deg",
-    (".json", ".jsonl"): f"write one row a path to {_TO_A_LIST}, as with pandas.json_normalize "
-    "and to_csv",
-    (".xlsx", ".xlsm", ".xls", ".ods"): 'choose "Save As" and CSV in the spreadsheet',
-    (".pkl", ".pickle", ".pt", ".pth"): "nothing is ever unpickled, so load it yourself and use "
-    "numpy.savez, or write a CSV",
-}
 
 
 class Arguments(FileOptions):
@@ -65,18 +57,47 @@ class ChannelFile:
     """All of a file's channels. A trial's taps are zero beyond its own count of users."""
 
     path: Path
-    taps: np.ndarray  # (trial, user, tap)
+    taps: np.ndarray  # (trial, user, antenna, tap)
     users: np.ndarray  # (trial,)
-    energy_db: float  # of a channel, on average
+    energy_db: float  # the mean over users and antennas
     stored_db: float  # the same before normalising
-    warnings: tuple[str, ...]  # signs of a misreading, each starting with the path
+    findings: tuple[Finding, ...]
+    lead_in: np.ndarray | None  # as in `Sampled`
+    # 2 where revision 1 gave other taps, so that work finished with those is not reused: it kept an
+    # empty lead-in, fitted spikes, added up antennas, and passed over columns with long titles.
+    revision: int
 
-    def select(self, trials: Sequence[int], users: int) -> np.ndarray:
-        """A copy of the taps of the first `users` users in each of `trials`."""
-        self.check_holds(trials, users)
-        return self.taps[np.array(trials, int), :users]
+    @property
+    def antennas(self) -> int:
+        return self.taps.shape[2]
 
-    def check_holds(self, trials: Sequence[int], users: int) -> None:
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(f"{self.path}: {finding}" for finding in self.findings)
+
+    def lead_in_warning(self, fft_size: int, prefix: int) -> str | None:
+        """A warning if a cyclic prefix of so many samples has no room for the fit's lead-in."""
+        if self.lead_in is None:
+            return None
+        power = np.sum(np.abs(self.taps) ** 2, axis=2)
+        warning = tap_fit.lead_in_warning(power, self.lead_in, fft_size, prefix)
+        return warning and f"{self.path}: {warning}"
+
+    def select(self, trials: Sequence[int], users: int, antennas: int | None = None) -> np.ndarray:
+        """A copy of the taps (trial, user, antenna, tap) of the first `users` and `antennas`.
+
+        Without `antennas`, it is the taps (trial, user, tap) of the first antenna.
+        """
+        self.check_holds(trials, users, antennas or 1)
+        taps = self.taps[np.array(trials, int), :users, : antennas or 1]
+        return taps[:, :, 0] if antennas is None else taps
+
+    def check_holds(self, trials: Sequence[int], users: int, antennas: int = 1) -> None:
+        if antennas > self.antennas:
+            raise InputError(
+                f"{self.path}: too few antennas: {antennas} are wanted and it holds "
+                f"{self.antennas}; lower `antennas`, or name an axis or a CSV column `antenna`"
+            )
         if (wanted := max(trials, default=-1) + 1) > len(self.taps):
             raise InputError(
                 f"{self.path}: too few trials: {wanted} are wanted and it holds {len(self.taps)}; "
@@ -114,10 +135,11 @@ def read_channels(
 ) -> np.ndarray:
     """Read complex taps (trial, user, tap) from a file of taps, frequency responses or paths.
 
-    It warns where the file seems to hold something else than it is read as.
+    If `axes` names an antenna axis, or the file labels several antennas, the taps are (trial, user,
+    antenna, tap). It warns where the file seems to hold something other than what it is read as.
 
     Args:
-        path: arrays in .npy, .npz, .mat, HDF5, Zarr or CSV, or a CSV with one row a path.
+        path: arrays in .npy, .npz, .mat, HDF5, Zarr or CSV, or a CSV with one row per path.
         sample_rate_hz: the rate of the returned taps: largest FFT size times base spacing.
         used_subcarriers, base_spacing_khz: the band in use, if it is not the whole sample rate.
             A response must cover it, and fitted taps hold in it alone.
@@ -126,9 +148,9 @@ def read_channels(
             a warning if that leaves some out.
         variable: the array's name, such as "run/h", or two names for the real and imaginary part.
         axes: the array's axes, such as "tap,user,trial"; for a .mat file, as MATLAB shows them.
-            "tap", "subcarrier" or "path" says what it holds, "part" is real and imaginary, and "_"
-            or an index takes one entry. Axes of length 1 need no name. By default the names that
-            the file gives them, or else "trial,user,tap".
+            "tap", "subcarrier" or "path" says what it holds, "antenna" is the base station's
+            antennas, "part" is real and imaginary, and "_" or an index takes one entry. Axes of
+            length 1 need no name. By default the file's own names, or else "trial,user,tap".
         file_sample_rate_hz: the rate of the array's taps, if it is not `sample_rate_hz`.
         file_spacing_khz: the spacing of a response's subcarriers, which come lowest first.
         delay_variable: the name of the array with the paths' delays.
@@ -148,7 +170,8 @@ def read_channels(
     if file.warnings:
         warnings.warn(" ".join(file.warnings), stacklevel=2)
     counts = file.users[: given.trials]
-    taps = file.select(range(given.trials or counts.size), given.users or counts.min())
+    antennas = file.antennas if file.antennas > 1 or "antenna" in (given.axes or "") else None
+    taps = file.select(range(given.trials or counts.size), given.users or counts.min(), antennas)
     if users is None and counts.min() < counts.max():
         warnings.warn(
             f"{path}: its trials have {counts.min()} to {counts.max()} users, so only the first "
@@ -162,80 +185,32 @@ def load(
     path: Path, options: FileOptions, sample_rate_hz: float, bandwidth_hz: float | None = None
 ) -> ChannelFile:
     """The whole file on the grid of `sample_rate_hz`, for a band in use that is by default all."""
-    check_kind(path)
     bandwidth_hz = bandwidth_hz or sample_rate_hz
-    doubts: list[str] = []
+    findings: list[Finding] = []
     links: Paths | Samples
-    if listed := PathList.open(path):
-        links, usual = listed.read(options, doubts), "paths" if options.exact_delays else "user"
-    else:
-        links, usual = read_arrays(path, options, sample_rate_hz, doubts), "none"
-    if options.users_per_trial is not None:
-        links = cut_into_trials(path, links, options.users_per_trial, doubts)
-    _check_energy(path, links)
-    scope = usual if options.normalize == "auto" else options.normalize
-    removed: np.ndarray | float = 1.0
-    if scope == "paths":
-        links, removed = _with_unit_power(path, links)
-    taps, fitted = Sampler(str(path), options, sample_rate_hz, bandwidth_hz, doubts).taps(links)
-    energy = energy_in_band(taps, bandwidth_hz / sample_rate_hz if fitted else 1)
-    stored_db = _mean_db(energy * removed, links.users)
-    energy_db = _mean_db(_normalize(taps, energy, links.users, scope), links.users)
-    return ChannelFile(path, taps, links.users, energy_db, stored_db, tuple(doubts))
+    with about(path, findings):
+        with open_file(path) as opened:
+            if isinstance(opened, PathTable):
+                links = read_path_list(opened, options, findings)
+                usual_scope = "paths" if options.exact_delays else "user"
+                revised = any(column.is_long for column in opened.columns.values())
+            else:
+                links = read_arrays(opened, options, sample_rate_hz, findings)
+                usual_scope, revised = "none", isinstance(links, Samples) and bool(links.spikes)
+        if options.users_per_trial is not None:
+            links = cut_into_trials(links, options.users_per_trial, findings)
 
+        scaling.check_energy(links)
+        scope = usual_scope if options.normalize == "auto" else options.normalize
+        links, removed = scaling.with_unit_power(links) if scope == "paths" else (links, np.ones(1))
+        sampled = Sampler(options, sample_rate_hz, bandwidth_hz, findings)(links)
 
-def check_exists(path: Path) -> None:
-    if not (os.path.isfile(path) or os.path.isdir(path)):
-        raise InputError(f"{path}: no such file of channels; check `path`")
-
-
-def check_kind(path: Path) -> None:
-    """Refuse a file that is absent, or in a format that is not read."""
-    check_exists(path)
-    if path.is_dir() or (suffix := path.suffix.lower()) in OPENERS:
-        return
-    way = next(
-        (way for kinds, way in _WAYS_TO_CSV.items() if suffix in kinds), f"save {_TO_A_LIST}"
+    taps, users = sampled.taps, links.users
+    band = 1 if sampled.lead_in is None else bandwidth_hz / sample_rate_hz
+    energy = tap_fit.energy_in_band(taps, band).mean(axis=2)
+    stored_db = scaling.mean_db(energy * removed, users)
+    energy_db = scaling.mean_db(scaling.normalize(taps, energy, users, scope), users)
+    revision = 2 if revised or sampled.shortened or taps.shape[2] > 1 else 1
+    return ChannelFile(
+        path, taps, users, energy_db, stored_db, tuple(findings), sampled.lead_in, revision
     )
-    raise InputError(
-        f"{path}: unknown kind of file {path.suffix!r}; {way}. Those read are "
-        f"{', '.join(OPENERS)} and Zarr folders"
-    )
-
-
-def _check_energy(path: Path, links: Paths | Samples) -> None:
-    values = (links.gain if isinstance(links, Paths) else links.values).ravel()
-    with np.errstate(over="ignore", invalid="ignore"):
-        most = np.vdot(values, values).real * values.size  # were they all to add in phase
-    if not np.isfinite(most):
-        raise InputError(f"{path}: the channels' energy overflows; check the gains' unit")
-    if not values.any():
-        raise InputError(f"{path}: every gain is zero; check how it was written")
-
-
-def _with_unit_power(path: Path, links: Paths | Samples) -> tuple[Paths, np.ndarray]:
-    """The scaled paths, and the sum of each channel's powers (trial, user) before."""
-    if not isinstance(links, Paths):
-        raise InputError(f"{path}: it holds no paths for `normalize: paths`; choose user")
-    power = np.zeros((links.users.size, links.users.max()))
-    np.add.at(power, (links.trial, links.user), np.abs(links.gain) ** 2)
-    size = np.sqrt(np.where(power > 0, power, 1))[links.trial, links.user]
-    return replace(links, gain=links.gain / size), power
-
-
-def _mean_db(energy: np.ndarray, users: np.ndarray) -> float:
-    return 10 * math.log10(energy.sum() / users.sum()) if energy.any() else -math.inf
-
-
-def _normalize(taps: np.ndarray, energy: np.ndarray, users: np.ndarray, scope: str) -> np.ndarray:
-    """Scale `taps` in place, and return their new `energy`."""
-    if scope in ("none", "paths"):
-        return energy
-    mean = energy
-    if scope == "trial":
-        mean = (energy.sum(axis=1) / users)[:, None]
-    elif scope == "file":
-        mean = np.full((1, 1), energy.sum() / users.sum())
-    mean = np.where(mean > 0, mean, 1)  # a dead channel stays dead
-    taps /= np.sqrt(mean)[..., None]
-    return energy / mean

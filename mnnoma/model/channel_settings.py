@@ -11,7 +11,7 @@ from mnnoma.model.validation import Number, Settings, Whole
 SCALED_MODELS = ("TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E")
 NOMINAL_DELAY_SPREAD_NS = 100.0
 VALUE_AXES = ("tap", "subcarrier", "path")
-AXES = ("trial", "user", *VALUE_AXES, "part")
+AXES = ("trial", "user", "antenna", *VALUE_AXES, "part")
 
 
 class FileOptions(Settings):
@@ -60,7 +60,7 @@ class FileOptions(Settings):
         if unknown := [name for name in named if name not in AXES]:
             raise ValueError(
                 f"{unknown[0]!r} is not one of {', '.join(AXES)}; write _ to take the first entry "
-                "of any other axis, such as an antenna's"
+                "of any other axis, such as that of time"
             )
         if len(set(named)) < len(named) or sum(name in VALUE_AXES for name in named) != 1:
             raise ValueError(

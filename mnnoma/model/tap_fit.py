@@ -60,37 +60,47 @@ class TapFit:
         self._factor = cholesky(toeplitz(self._correlate(self._weight)), lower=True)
 
     def __call__(self, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For responses (link, frequency): the taps (link, `length`), and the share missed."""
-        from scipy.linalg import solve_triangular
+        """The taps (link, antenna, `length`) of responses (link, antenna, frequency).
 
+        Also returns the share (link,) of the energy that they miss. A link's antennas all get the
+        same number of taps.
+        """
         late = response * np.exp(-2j * np.pi * self.frequencies * LEAD)
         # The factor makes the taps' responses orthonormal in the order of their delays. So the
         # first n coefficients are the fit with n taps, for every n at once.
-        coefficients = solve_triangular(
-            self._factor, self._correlate(self._weight * late).T, lower=True
-        ).T
-        energy = (np.abs(late) ** 2 @ self._weight)[:, None]
-        explained = np.cumsum(np.abs(coefficients) ** 2, axis=1)
+        coefficients = self._solve(self._correlate(self._weight * late), "N")
+        energy = np.sum(np.abs(late) ** 2 @ self._weight, axis=1, keepdims=True)
+        explained = np.cumsum(np.sum(np.abs(coefficients) ** 2, axis=1), axis=1)
         missed = np.maximum(energy - explained, 0) / np.where(energy > 0, energy, 1)
         # Generalised cross-validation: taps that only follow a measurement's noise gain nothing.
         taps = np.arange(self.length)
         score = missed / (1 - taps / self.period) ** 2
         enough = score <= 1.05 * score.min(axis=1, keepdims=True) + self._tolerance
         last = np.minimum(enough.argmax(axis=1) + _SPARE_TAPS, self.length - 1)
-        coefficients[taps > last[:, None]] = 0
-        fitted = solve_triangular(self._factor, coefficients.T, lower=True, trans="C").T
-        return fitted, missed[np.arange(len(last)), last]
+        kept = np.where(taps > last[:, None, None], 0, coefficients)
+        return self._solve(kept, "C"), missed[np.arange(len(last)), last]
 
     def retimed(self, response: np.ndarray) -> np.ndarray:
         """Responses moved by up to half a sample, so that their phases join across f = +-1/2.
 
         Taps then follow them to the band's edges far better, and a single path gives a single tap.
+        A link's antennas all move by the same delay.
         """
         # From the highest frequency on to the lowest plus 1, the phase keeps its mean slope.
-        slope = np.angle(np.vecdot(response[:, :-1], response[:, 1:]))
+        slope = np.angle(np.vecdot(response[..., :-1], response[..., 1:]).sum(axis=1))
         onward = np.exp(1j * slope * (self.period - self.frequencies.size + 1))
-        delay = np.angle(response[:, -1] * onward * response[:, 0].conj()) / (2 * np.pi)
-        return response * np.exp(-2j * np.pi * np.outer(delay, self.frequencies))
+        delay = np.angle(np.vecdot(response[..., 0], response[..., -1]) * onward) / (2 * np.pi)
+        return self.advanced(response, -delay)
+
+    def advanced(self, response: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Responses (link, antenna, frequency) that arrive so many `samples` (link,) earlier."""
+        return response * np.exp(2j * np.pi * np.outer(samples, self.frequencies))[:, None]
+
+    def _solve(self, values: np.ndarray, trans: str) -> np.ndarray:
+        from scipy.linalg import solve_triangular
+
+        columns = values.reshape(-1, self.length).T
+        return solve_triangular(self._factor, columns, trans, lower=True).T.reshape(values.shape)
 
     def _correlate(self, values: np.ndarray) -> np.ndarray:
         """sum_f values[..., f] exp(j 2 pi f l), for each tap l."""
@@ -125,7 +135,8 @@ def path_pulses(delay: np.ndarray, band: float, source: str) -> np.ndarray:
     """The taps (path, tap) of a path with gain 1 at each delay. Errors name `source`."""
     check_length(delay.max(), source)
     fit = TapFit(ample_period(delay.max()), band, delay.max())
-    return without_empty_end(fit(np.exp(-2j * np.pi * np.outer(delay, fit.frequencies)))[0])
+    taps, _ = fit(np.exp(-2j * np.pi * np.outer(delay, fit.frequencies))[:, None])
+    return without_empty_end(taps[:, 0])
 
 
 def needed_lead_in(power: np.ndarray) -> np.ndarray:

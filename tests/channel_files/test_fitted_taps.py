@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import mnnoma
 from mnnoma import InputError, read_channels
-from mnnoma.channel_files import sampling
-from mnnoma.channel_files.timing import first_and_last_path
+from mnnoma.channel_files.taps import sampling
+from mnnoma.channel_files.taps.timing import first_and_last_path
 from tests.channel_files.files import (
     CASE_OPTIONS,
     CASES,
@@ -82,14 +82,14 @@ def test_a_flat_channel_at_another_rate_stays_flat(npy, delay):
     path = npy(np.sinc(np.arange(400) - 200 - delay))
     taps = read_channels(path, axes="tap", file_sample_rate_hz=20e6)[0, 0]
     assert 20 * np.log10(abs(np.fft.fft(taps, 512))) == pytest.approx(0, abs=0.03)
-    assert abs(taps[3]) == pytest.approx(1, abs=1e-3)
+    assert abs(taps).max() == pytest.approx(1, abs=1e-3)
 
 
 def test_taps_at_a_lower_rate_are_read_with_a_warning_unless_they_cover_the_band(npy):
     values = eva_gains(1, 2)
     with pytest.warns(UserWarning, match=r"3.84 MHz describe less than the 7.68 MHz"):
         taps = read_channels(npy(values), file_sample_rate_hz=3.84e6, align="none")
-    assert taps[..., 3:20:2] == pytest.approx(values, abs=1e-9)
+    assert taps[..., :17:2] == pytest.approx(values, abs=1e-9)
     read_channels(npy(values), file_sample_rate_hz=3.84e6, used_subcarriers=256)
 
 
@@ -124,8 +124,8 @@ def test_a_measurements_noise_makes_no_long_tail(npy):
 @pytest.mark.parametrize("form", ["paths", "response", "taps"])
 @pytest.mark.parametrize(
     ("align", "peaks"),
-    [("none", [[13, 17], [23, 33]]), ("file", [[3, 7], [13, 23]]), ("trial", [[3, 7], [3, 13]]),
-     ("user", [[3, 3], [3, 3]])],
+    [("none", [[10, 14], [20, 30]]), ("file", [[0, 4], [10, 20]]), ("trial", [[0, 4], [0, 10]]),
+     ("user", [[0, 0], [0, 0]])],
 )  # fmt: skip
 def test_alignment_and_a_dead_user(npy, npz, form, align, peaks, monkeypatch):
     monkeypatch.setattr(sampling, "_BATCH_VALUES", 1)  # a batch may hold a dead user alone
@@ -183,6 +183,6 @@ def test_exact_delays_that_are_too_long_are_refused(npz):
 def test_the_first_path_is_found_between_samples(first, gap, level_db, phase):
     gain = np.array([[10 ** (level_db / 20) * np.exp(1j * phase), 1]])
     both = response(gain, np.array([first, first + gap]) / 512, np.arange(512) - 256)
-    start, end = np.ravel(first_and_last_path(both, -40)) * 512
+    start, end = np.ravel(first_and_last_path(both[None], -40)) * 512
     assert start == pytest.approx(first, abs=0.3)
     assert first + gap <= end < first + gap + 6

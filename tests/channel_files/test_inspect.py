@@ -54,7 +54,8 @@ def test_the_proposal_reads_each_case(inspect, name):
         assert "file_sample_rate_hz" in guesses
         text, options, guesses = inspect(CASES / name, "--file-sample-rate-hz", "20e6")
         assert guesses == {"axes"}
-    expected = read_channels(CASES / name, **CASE_OPTIONS[name])
+    antennas = {"axes": "subcarrier,antenna,user"} if name == "response_300.mat" else {}
+    expected = read_channels(CASES / name, **CASE_OPTIONS[name] | antennas)
     assert np.array_equal(read_channels(CASES / name, **options), expected)
     assert ("axes" in guesses) == (not name.endswith(".csv"))
     assert re.search(r"trials +1\n +users +6\n", text)
@@ -89,14 +90,14 @@ def test_the_proposal_reads_each_case(inspect, name):
         (
             {"h": response(GAINS, DELAY_S, subcarriers(512)).reshape(5, 1, 1, 3, 1, 1, 512)
              * np.ones((14, 1))},
-            {"axes": "trial,_,_,user,_,_,subcarrier"},
+            {"axes": "trial,user,_,subcarrier"},
         ),
         ({"h": np.stack([GAINS.real, GAINS.imag], axis=1)}, {"axes": "trial,part,user,tap"}),
         ({"h_im": GAINS.imag, "h_re": GAINS.real}, {"variable": "h_re,h_im"}),
         (
             {"a": GAINS.reshape(5, 1, 1, 3, 1, 9, 1) * np.ones((4, 1, 1, 1, 14)),
              "tau": DELAY_S[:, None]},
-            {"axes": "trial,_,_,user,_,path,_", "delay_variable": "tau"},
+            {"axes": "trial,antenna,user,path,_", "delay_variable": "tau"},
         ),
         (
             {"places": np.ones((50, 30)), "power": 20 * np.log10(abs(GAINS)) - 90,

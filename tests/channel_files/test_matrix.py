@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnnoma import InputError, read_channels
-from mnnoma.channel_files.cells import parse_rows
+from mnnoma.channel_files.formats.table import numbers
 
 MATRIX = np.array([[1 + 2j, -0.5 - 0.25j, 3e-3j], [0, 1.5, -2 + 1j], [0.125, 1j, 4 - 4j]])
 MATLAB = "1+2i,-0.5-0.25i,0+0.003i\n0+0i,1.5+0i,-2+1i\n0.125+0i,0+1i,4-4i\n"
@@ -92,4 +92,4 @@ def test_a_bad_matrix_names_the_cause(read, content, message):
 @given(st.complex_numbers(allow_nan=False, allow_infinity=False, max_magnitude=1e300))
 def test_any_complex_number_as_python_and_matlab_write_it(number):
     cells = [repr(number), f"{number.real:.17g}{number.imag:+.17g}i"]
-    assert (parse_rows("", [(1, cells)], [("", "complex")] * 2, ",") == number).all()
+    assert (numbers(cells, "complex", decimal_comma=False) == number).all()

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnnoma import InputError, read_channels
-from mnnoma.channel_files import table
+from mnnoma.channel_files.formats import table
 
 RAY_TRACED = Path(__file__).parents[3] / "shared" / "data" / "ray_traced_paths.csv"
 HEADER = "trial,user,delay_ns,gain_db,phase_rad\n"
@@ -129,9 +129,9 @@ def test_stated_units_give_the_same_taps(read, header, columns, options):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_column_of_antennas_that_would_be_added_up(read):
-    text = "trial,user,rx_antenna,cluster,delay_ns,gain\n0,0,0,0,0,1i\n0,0,{},1,0,1i\n"
+    text = "trial,user,tx_antenna,cluster,delay_ns,gain\n0,0,0,0,0,1i\n0,0,{},1,0,1i\n"
     read(text.format(0))
-    with pytest.warns(UserWarning, match="Keep the rows of one rx_antenna"):
+    with pytest.warns(UserWarning, match="Keep the rows of one tx_antenna"):
         read(text.format(1))
 
 

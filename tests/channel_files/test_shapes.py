@@ -6,7 +6,8 @@ import scipy.io
 import xarray as xr
 
 from mnnoma import InputError, read_channels
-from mnnoma.channel_files import links, matlab
+from mnnoma.channel_files import links
+from mnnoma.channel_files.formats import matlab
 from tests.channel_files.files import WRITERS, gaussian, save_mat73
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -160,7 +161,7 @@ def test_the_limit_and_the_ban_on_pickles_hold_for_every_variable(npz, monkeypat
         ({}, {"delay_variable": None, "axes": "trial,user,subcarrier"}, "set `file_spacing_khz`"),
         ({}, {"axes": "trial,user,tap"}, "`delay_variable` has no effect on an axis `tap`"),
         ({}, {"file_sample_rate_hz": 1e6}, "`file_sample_rate_hz` has no effect"),
-        ({}, {"axes": "trial,antenna,path"}, "'antenna' is not one of .* write _"),
+        ({}, {"axes": "trial,time,path"}, "'time' is not one of .* write _"),
         ({}, {"axes": "trial,4,path"}, "does not fit"),
         ({}, {"axes": "trial,part,path"}, "does not fit"),
         ({}, {"axes": "part,user,path"}, "complex already"),

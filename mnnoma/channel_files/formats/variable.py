@@ -12,7 +12,7 @@ _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 @dataclass(frozen=True)
 class Variable:
-    """Its axes are as the program that wrote it shows them."""
+    """Its axes are in the order in which the program that wrote it shows them."""
 
     shape: tuple[int, ...]
     kind: str  # "numbers", or what it holds instead
@@ -28,6 +28,9 @@ class Variable:
     @property
     def size(self) -> int:
         return math.prod(map(int, self.shape))
+
+
+Variables = dict[str, Variable]  # by name, or by "" where the format has no names
 
 
 def kind_of(dtype: np.dtype) -> str:

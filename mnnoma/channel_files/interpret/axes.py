@@ -7,11 +7,13 @@ from itertools import combinations
 
 import numpy as np
 
-from mnnoma.channel_files.variable import Variable
+from mnnoma.channel_files.formats.variable import Variable
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import AXES, VALUE_AXES, FileOptions
 
 Roles = tuple[str | int, ...]
+_OTHER_LABELS = dict.fromkeys(["frequency", "frequencie", "freq"], "subcarrier")
+_OTHER_LABELS |= dict.fromkeys(["ant", "rx_ant", "rx_antenna", "bs_antenna"], "antenna")
 
 
 def value_axis(options: FileOptions) -> str:
@@ -23,16 +25,17 @@ def value_axis(options: FileOptions) -> str:
 
 def labels_of(found: Variable) -> tuple[str, ...]:
     """The file's own names for the axes, spelt as ours."""
-    return tuple(label.lower().removesuffix("s") for label in found.labels)
+    singular = (label.lower().removesuffix("s") for label in found.labels)
+    return tuple(_OTHER_LABELS.get(label, label) for label in singular)
 
 
-def roles_of(source: str, found: Variable, options: FileOptions) -> Roles:
+def roles_of(found: Variable, options: FileOptions) -> Roles:
     """One role for each axis of `found`. An axis of length one has the role 0."""
     holds, labels, shape = value_axis(options), labels_of(found), found.shape
     labelled = [label for label, n in zip(labels, shape, strict=False) if n > 1 or label in AXES]
     if options.axes is not None:
         names = options.axes.split(",")
-    elif holds in labelled and set(labelled) <= {"trial", "user", "part", holds}:
+    elif holds in labelled and set(labelled) <= {"trial", "user", "antenna", "part", holds}:
         names = labelled
     else:
         names = ["trial", "user", holds]
@@ -48,25 +51,25 @@ def roles_of(source: str, found: Variable, options: FileOptions) -> Roles:
     }
     if len(readings) != 1:
         raise InputError(
-            f"{source}: its shape {found.shape} "
+            f"the array's shape {found.shape} "
             + ("fits in several ways" if readings else "does not fit")
             + f" the axes {','.join(names)}; set `axes` to name every axis, or just those longer "
-            "than 1, with trial, user, one of tap, subcarrier (a frequency response) and path "
-            "(gains with delays), part (2 long: real and imaginary), and _ or an index from 0 to "
-            "take one entry. `mnnoma inspect` helps to tell which"
+            "than 1. The names are trial, user, antenna, part (real and imaginary), and one of "
+            "tap, subcarrier (a frequency response) and path (gains with delays); _ or an index "
+            "from 0 takes one entry. `mnnoma inspect` proposes them"
         )
     roles = readings.pop()[: len(found.shape)]
     for label, role in zip(labels, roles, strict=False):
         if label in ("trial", "user", "tap") and isinstance(role, str) and label != role:
             raise InputError(
-                f"{source}: the file calls its axes {','.join(found.labels)}, which is not "
+                f"the file calls its axes {','.join(found.labels)}, which is not "
                 f"{','.join(names)}; set `axes` to match"
             )
     return roles
 
 
 def roles_of_delays(
-    source: str, shape: tuple[int, ...], gain_shape: tuple[int, ...], gain_roles: Roles
+    shape: tuple[int, ...], gain_shape: tuple[int, ...], gain_roles: Roles
 ) -> Roles:
     """The delays have the gains' axes in the same order, but may lack some, such as antennas."""
     readings = {
@@ -75,11 +78,11 @@ def roles_of_delays(
     }
     readings = {r for r in readings if "part" not in r and ("path" in r) == ("path" in gain_roles)}
     # Delays differ between trials and users rather than between antennas of the same number.
-    named = {roles: sum(isinstance(role, str) for role in roles) for roles in readings}
+    named = {roles: len({"trial", "user"} & set(roles)) for roles in readings}
     best = [roles for roles in readings if named[roles] == max(named.values())]
     if len(best) != 1:
         raise InputError(
-            f"{source}: the delays' shape {shape} "
+            f"the delays' shape {shape} "
             + ("fits in several ways" if best else "does not fit")
             + f" the gains' {gain_shape} with these `axes`; check them, or save both arrays with "
             "the same axes"
@@ -103,8 +106,8 @@ def long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def arranged(values: np.ndarray, roles: Roles, holds: str) -> np.ndarray:
-    """A view of `values` as (trial, user, `holds`, part), with length 1 for an absent axis."""
-    order = ["trial", "user", holds, "part"]
+    """A view of `values` as (part, trial, user, antenna, `holds`). Absent axes have length 1."""
+    order = ["part", "trial", "user", "antenna", holds]
     names = [role for role in roles if isinstance(role, str)]
     absent = [name for name in order if name not in names]
     index = [slice(None) if isinstance(role, str) else role for role in roles]

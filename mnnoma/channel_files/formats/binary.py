@@ -1,4 +1,4 @@
-"""The arrays in .npy, .npz, MATLAB, HDF5, Zarr and text files, listed before they are read.
+"""The arrays in .npy, .npz, MATLAB, HDF5 and Zarr files, listed before they are read.
 
 Each library is imported when its format is met, so that checking a config stays quick.
 """
@@ -6,42 +6,22 @@ Each library is imported when its format is met, so that checking a config stays
 import json
 import os
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from mnnoma.channel_files.matlab import matlab_variables
-from mnnoma.channel_files.matrix import read_matrix
-from mnnoma.channel_files.table import TEXT_SUFFIXES
-from mnnoma.channel_files.variable import Variable, kind_of, matlab_kind
+from mnnoma.channel_files.formats.matlab import matlab_variables
+from mnnoma.channel_files.formats.variable import Variable, Variables, kind_of, matlab_kind
 from mnnoma.errors import InputError
 
 
-@contextmanager
-def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
-    """The file's arrays by name, or by "" where the format has no names."""
-    opener = _zarr if path.is_dir() else OPENERS[path.suffix.lower()]
-    try:
-        with ExitStack() as stack:
-            yield opener(path, stack)
-    except InputError:
-        raise
-    except Exception as error:  # each library and codec has its own exceptions for a bad file
-        cause = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(
-            f"{path}: cannot be read as {'Zarr' if path.is_dir() else path.suffix} ({cause}); "
-            "check that it is complete and in that format"
-        ) from error
-
-
-def _npy(path: Path, stack: ExitStack) -> dict[str, Variable]:
+def _npy(path: Path, stack: ExitStack) -> Variables:
     return {"": _npy_stream(stack.enter_context(path.open("rb")))}
 
 
-def _npz(path: Path, stack: ExitStack) -> dict[str, Variable]:
+def _npz(path: Path, stack: ExitStack) -> Variables:
     archive = stack.enter_context(zipfile.ZipFile(path))
     return {
         name.removesuffix(".npy"): _npy_stream(stack.enter_context(archive.open(name)))
@@ -62,18 +42,13 @@ def _npy_stream(stream: IO[bytes]) -> Variable:
     return Variable(shape, kind_of(dtype), read)
 
 
-def _mat(path: Path, stack: ExitStack) -> dict[str, Variable]:
+def _mat(path: Path, stack: ExitStack) -> Variables:
     import h5py
 
     return _hdf5(path, stack) if h5py.is_hdf5(path) else matlab_variables(path)  # 7.3 is HDF5
 
 
-def _text(path: Path, stack: ExitStack) -> dict[str, Variable]:
-    values = read_matrix(path)
-    return {"": Variable(values.shape, "numbers", lambda: values)}
-
-
-def _hdf5(path: Path, stack: ExitStack) -> dict[str, Variable]:
+def _hdf5(path: Path, stack: ExitStack) -> Variables:
     import h5py
 
     variables = {}
@@ -100,11 +75,13 @@ def _hdf5(path: Path, stack: ExitStack) -> dict[str, Variable]:
             )
             variables[name] = Variable(node.shape, kind, lambda: _join_parts(node[()]), labels)
 
-    stack.enter_context(h5py.File(path, "r")).visititems(visit)
+    # Given a name, HDF5 locks the file even to read it, which some network file systems refuse.
+    stream = stack.enter_context(path.open("rb"))
+    stack.enter_context(h5py.File(stream, "r")).visititems(visit)
     return variables
 
 
-def _zarr(path: Path, stack: ExitStack) -> dict[str, Variable]:
+def open_zarr(path: Path, stack: ExitStack) -> Variables:
     import zarr
 
     def describe(array: Any) -> Variable:
@@ -130,7 +107,7 @@ def _refuse_pickle_codec(path: Path) -> None:
 
     def refuse(entry: dict[str, Any]) -> dict[str, Any]:
         if {str(entry.get("id")), str(entry.get("name"))} & {"pickle", "numcodecs.pickle"}:
-            raise InputError(f"{path}: it holds pickled data, which is never read; save numbers")
+            raise InputError("it holds pickled data, which is never read; save numbers")
         return entry
 
     for file in files_in(path):
@@ -156,4 +133,3 @@ def _join_parts(values: np.ndarray) -> np.ndarray:
 
 
 OPENERS = {".npy": _npy, ".npz": _npz, ".mat": _mat, ".h5": _hdf5, ".hdf5": _hdf5}
-OPENERS |= dict.fromkeys(TEXT_SUFFIXES, _text)

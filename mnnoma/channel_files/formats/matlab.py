@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from mnnoma.channel_files.formats.variable import Variable, Variables, matlab_kind
 from mnnoma.channel_files.links import MAX_VALUES
-from mnnoma.channel_files.variable import Variable, matlab_kind
 
 MAX_STRUCT_BYTES = 16 * MAX_VALUES
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of a data element that holds another, deflated
 
 
-def matlab_variables(path: Path) -> dict[str, Variable]:
+def matlab_variables(path: Path) -> Variables:
     """The field `h` of the struct `run` is `run/h`, as in version 7.3."""
     from scipy.io import loadmat, whosmat
 
@@ -27,7 +27,7 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
     listed = whosmat(path)
     has_struct = any(kind == "struct" for *_, kind in listed)
     sizes = list(_unpacked_sizes(path)) if has_struct else []
-    variables: dict[str, Variable] = {}
+    variables: Variables = {}
     room = MAX_STRUCT_BYTES
     for index, (name, shape, kind) in enumerate(listed):
         # A struct's fields show only once all of it is loaded, so its size is checked first.

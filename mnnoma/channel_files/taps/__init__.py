@@ -1,0 +1,1 @@
+"""Step 3: fit, align and scale. A user's antennas always move and scale together."""
