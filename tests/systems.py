@@ -74,9 +74,9 @@ def with_floor(scenario, floor):
 
 
 @st.composite
-def scenarios(draw):
-    """Small systems under every setting, with weak, strong and dead channels."""
-    sizes = draw(st.lists(st.sampled_from([4, 8, 16]), min_size=1, max_size=6))
+def scenarios(draw, fft_sizes=(4, 8, 16), users=(1, 6), block_sizes=(1, 1, 2, 3)):
+    """Systems under every setting, with weak, strong and dead channels."""
+    sizes = draw(st.lists(st.sampled_from(fft_sizes), min_size=users[0], max_size=users[1]))
     taps = rayleigh(draw(st.integers(0, 10**6)), len(sizes), draw(st.integers(1, 7)))
     scales = [draw(st.sampled_from([1, 1, 1, 0.03, 5, 0])) for _ in sizes]
     ramp, base = np.linspace(0, 1, len(sizes)), max(sizes)
@@ -95,7 +95,7 @@ def scenarios(draw):
         "fairness_alpha": [0, 0, 0.5, 1, 4, 100],
         "rate_weight": [1, 0.2 + 3 * ramp],
         "used_subcarriers": [None, None, base - 1, 3 * base // 4],
-        "block_size": [1, 1, 2, 3],
+        "block_size": block_sizes,
         "snr_gap_db": [0, 3],
         "max_bits": [None, None, 1, 4],
         "tdm_power": ["peak", "average"],

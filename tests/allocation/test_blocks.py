@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 import mnnoma
 from mnnoma.allocation.names import SCHEME_NAMES
+from mnnoma.allocation.power import capped
 from tests.properties import check_every_scheme
 from tests.systems import eva, fair, small
 
@@ -82,6 +83,12 @@ def test_the_solvers_agree(changes):
     scenario = small(0, (16, 8, 16, 8), snr_db=20, snr_gap_db=2, min_rate=0.1, **changes)
     fast, literal = (mnnoma.allocate(scenario, "two_stage", s) for s in ("native", "cvxpy"))
     assert fast.spectral_efficiency == pytest.approx(literal.spectral_efficiency, rel=1e-3)
+
+
+def test_a_path_that_gives_up_under_the_cap_is_not_convergence(monkeypatch):
+    assert mnnoma.allocate(small(2, snr_db=20, max_bits=3), "two_stage").converged
+    monkeypatch.setattr(capped, "_ATTEMPTS", ((0.5, 1),))
+    assert not mnnoma.allocate(small(2, snr_db=20, max_bits=3), "two_stage").converged
 
 
 def test_users_beyond_the_blocks_get_nothing_and_the_status_says_so():

@@ -104,14 +104,15 @@ def test_joint_keeps_users_apart_where_sic_does_nothing():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "best", "sizes"),
+    ("scheme", "best", "sizes", "seeds"),
     [
-        ("joint_fair", best_found, (4, 4, 2)),
-        ("bwp", best_parts, (4, 4, 2)),
-        ("bwp", best_parts, (8, 4, 2)),
+        ("joint_fair", best_found, (4, 4, 2), 1),
+        ("bwp", best_parts, (4, 4, 2), 1),
+        ("bwp", best_parts, (8, 4, 2), 12),
     ],
 )
-def test_it_is_close_to_an_enumeration(scheme, best, sizes):
-    scenario = small(0, sizes, 2, cp_fraction=0.5, min_rate=0, fairness_alpha=1)
-    found = fair(scenario, mnnoma.allocate(scenario, scheme).rate)
-    assert found == pytest.approx(best(scenario)[1], rel=0.02)
+def test_it_is_within_a_percent_of_an_enumeration(scheme, best, sizes, seeds):
+    for seed in range(seeds):
+        scenario = small(seed, sizes, 2, cp_fraction=0.5, min_rate=0, fairness_alpha=1, snr_db=20)
+        found = fair(scenario, mnnoma.allocate(scenario, scheme).rate)
+        assert found == pytest.approx(best(scenario, starts=1)[1], rel=0.01)

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mnnoma
@@ -53,10 +55,51 @@ def test_the_sketch_is_close_at_the_papers_size(settings):
     assert_allclose(relaxation.users.rate, result.rate, rtol=0.02)
 
 
-def test_without_a_floor_it_comes_close_to_capacity():
-    scenario = eva(0, snr_db=20, min_rate=0)
-    share = mnnoma.allocate(scenario, "joint").spectral_efficiency / mnnoma.sum_capacity(scenario)
-    assert 0.965 <= share <= 1
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.integers(130, 256), st.sampled_from([1, 1, 3]), st.booleans())
+@example(150, 1, False)
+@example(156, 1, False)
+def test_the_sketch_of_any_band_keeps_what_each_unit_leaks(used, block_size, windows):
+    shaped = {"isi": windows, "window_fraction": int(windows), "sic_residual": 1}
+    band = {"used_subcarriers": used, "block_size": block_size, "snr_db": 100}
+    scenario = small(used, (256, 64), cp_fraction=0.07, **shaped, **band)
+    link = link_of(scenario)
+    victims = link.units.user == 1
+    for source in np.flatnonzero(~victims)[[0, 1, 5, 20, -6, -1]]:  # around DC, in FFT order
+        power = 1e-12 * victims + (np.arange(len(victims)) == source)
+        relaxation = Relaxation(link, None, Goal.of(link), start=power)
+        relaxation.look_around()
+        sketched = relaxation.survey.disturbance.reshape(len(power), -1)[victims]
+        exact = link.noise + link.receive(power).interference(link.uncancelled(None))
+        exact = exact[link.units.grid_pairs[victims]] / relaxation.sketch.scale
+        far = ~np.isclose(sketched, exact, rtol=1e-4, atol=0)
+        assert sketched[far].sum() == pytest.approx(exact[far].sum(), rel=0.02)
+
+
+def test_without_a_minimum_rate_it_reaches_the_documented_share_of_capacity():
+    scenarios = (eva(trial, snr_db=20, min_rate=0) for trial in range(30))
+    shares = [
+        mnnoma.allocate(s, "joint").spectral_efficiency / mnnoma.sum_capacity(s) for s in scenarios
+    ]
+    assert round(np.mean(shares), 3) >= 0.992
+    assert max(shares) <= 1
+
+
+@pytest.mark.parametrize("scheme", ["bwp", "tdm", "joint"])
+def test_minimum_rates_above_the_sum_capacity_are_still_sought(scheme):
+    taps = np.zeros((2, 17))
+    taps[:, [0, 16]] = 2**-0.5  # the wide subcarriers see only the peaks of this channel
+    scenario = mnnoma.Scenario(taps, [64, 16], min_rate=[0, 4], on_infeasible="skip")
+    assert mnnoma.sum_capacity(scenario) < 4
+    assert mnnoma.allocate(scenario, scheme).rate[1] >= 4
+
+
+def test_bwp_meets_minimum_rates_that_an_even_split_meets():
+    for seed in range(12):
+        scenario = small(seed, (32, 32), snr_db=25, isi=True, min_rate=0, sic_residual=1)
+        even = mnnoma.rates(scenario, [2.0 * (np.arange(32) % 2 == user) for user in (0, 1)])
+        needy = scenario.replace(min_rate=0.95 * even, on_infeasible="skip")
+        assert mnnoma.allocate(needy, "bwp").status == "floor_met"
 
 
 def test_it_meets_a_floor_that_two_stage_misses_and_gains_rate():
@@ -78,7 +121,7 @@ def test_it_is_close_to_the_best_of_every_order_and_assignment(seed):
     met, value = standing(scenario, mnnoma.allocate(scenario, "joint").rate)
     best_met, best = best_found(scenario, starts=1)
     assert met >= best_met
-    assert value > 0.98 * best
+    assert value > 0.999 * best
 
 
 @pytest.mark.skipif(not OPTIMA.exists(), reason="the published optima are not beside the checkout")
@@ -94,8 +137,8 @@ def test_power_control_reaches_published_global_optima():
             assert rate <= optimum + 0.01
             shares.append(rate / optimum)
     print(len(shares), np.mean(shares), min(shares))
-    assert np.mean(shares) >= 0.999
-    assert min(shares) >= 0.98
+    assert np.mean(shares) >= 1
+    assert min(shares) >= 0.99997
 
 
 @pytest.mark.parametrize("seed", range(10))

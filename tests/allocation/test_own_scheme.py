@@ -73,7 +73,9 @@ def test_powers_follow_the_known_taps_and_rates_the_true_ones(scheme):
     planned, result = mnnoma.allocate(believed, scheme), mnnoma.allocate(true, scheme)
     assert np.array_equal(np.concatenate(result.power), np.concatenate(planned.power))
     receiver = small(0, sic_residual=float(not result.sic))
-    assert result.rate == pytest.approx(mnnoma.rates(receiver, result.power, result.decode_order))
+    assert result.rate == pytest.approx(
+        mnnoma.rates(receiver, result.power, result.decode_order, airtime=result.airtime)
+    )
     assert (result.status == "floor_met") == (result.rate.min() >= 0.3 - 1e-4)
 
 

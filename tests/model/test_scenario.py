@@ -99,6 +99,9 @@ CHANGES = {
     "block_size": 2,
     "snr_gap_db": 3,
     "max_bits": 2,
+    "mcs_table": "qam64",
+    "mcs_margin_db": 3,
+    "tdm_power": "average",
     "doppler_hz": 900,
     "offset_hz": 700,
     "known_taps": np.ones((4, 2)),
@@ -108,6 +111,7 @@ CHANGES = {
 @pytest.mark.parametrize("key", [*ScenarioSettings.model_fields, "known_taps"])
 def test_no_setting_meets_work_that_was_kept_for_another(key):
     before, change = {} if key == "isi" else {"isi": True, "doppler_hz": 300}, {key: CHANGES[key]}
+    before |= {"mcs_table": "qam256"} if key == "mcs_margin_db" else {}
     used = small(0, **before)
     for scheme in SCHEME_NAMES:
         mnnoma.allocate(used, scheme)

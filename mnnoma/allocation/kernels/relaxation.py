@@ -15,6 +15,9 @@ from mnnoma.model.jit import helper, kernel
 LEAST_POWER = 1e-15  # far from float32's subnormal numbers, even after a small coupling
 _HIGHEST_BOOST = 300.0  # of a user's weight under a hard floor or max-min
 _WIDEST_LEVEL = 12.0
+# Without SIC, a user who falls behind is silenced within a few steps. So below this share of its
+# target rate, its weight rises at once. That gains 1.5% there, and costs 0.3% under SIC.
+_COLLAPSING = 0.7
 LEAST_KEENNESS = 1e-6  # see `power/capped.py`
 _INTEGRAL, PROPORTIONAL = 0.1, 0.4  # log weight per relative error of a rate: summed, and at once
 
@@ -95,7 +98,7 @@ def _price(
 
 
 @helper
-def _reweigh(goal: Goal, users: Users) -> None:
+def _reweigh(goal: Goal, users: Users, sic: bool) -> None:
     """Move each weight towards the goal's slope: a PI controller on its logarithm.
 
     Set to the slope at once, a weight would overshoot wherever the goal curves sharply.
@@ -116,7 +119,8 @@ def _reweigh(goal: Goal, users: Users) -> None:
         most = min(goal.shortfall_weight, _HIGHEST_BOOST - 1)
         highest = np.log1p(most / users.slope[i])
         boost[i] = min(max(boost[i] + _INTEGRAL * lack, 0.0), highest)
-        boosted = min(max(boost[i] + PROPORTIONAL * lack, 0.0), highest)
+        collapse = max(np.log(_COLLAPSING * target / rate[i]), 0.0) if target and not sic else 0.0
+        boosted = min(max(boost[i] + PROPORTIONAL * lack, 0.0) + collapse, highest)
         users.weight[i] = users.slope[i] * np.exp(boosted)
 
 
@@ -150,7 +154,7 @@ def climb(
         )
         _measure(sketch, receiver, listed, users, ahead, survey)
         if not last:
-            _reweigh(goal, users)
+            _reweigh(goal, users, receiver.residual < 1.0)
             for k in range(len(keen) if receiver.top < np.inf else 0):
                 room = receiver.top * receiver.gap * survey.disturbance[k] / survey.signal[k]
                 keen[k] = min(max(keen[k] * np.sqrt(np.sqrt(np.sqrt(room))), LEAST_KEENNESS), 1.0)

@@ -31,8 +31,8 @@ _HIGHEST_PRICE = 300.0  # of a floor, which that margin may put beyond the cap
 
 def gains_under_cap(
     problem: Problem, goal: Goal, power: Floats, weight: Floats
-) -> Iterator[Floats]:
-    """Ever better powers, and then the best for ever.
+) -> Iterator[Floats | None]:
+    """Ever better powers. Then the best for ever if a path has settled there, and otherwise None.
 
     A path that does not settle starts again from its best point, sharper and in shorter steps.
     """
@@ -57,5 +57,6 @@ def gains_under_cap(
                 idle, reported = 0, highest
                 yield best[0]
         if value >= highest - _SETTLED * abs(highest):
-            break
-    yield from repeat(best[0])
+            yield from repeat(best[0])
+    yield best[0]
+    yield from repeat(None)

@@ -13,6 +13,8 @@ FLOOR_SLACK = 1e-6  # bit/s/Hz that a solver may miss a hard floor by
 # A little of the fair rate keeps users with rate to spare from fading out while others are served.
 _SEEKING_FAIR_WEIGHT = 1e-3
 _COMMON_FAIR_WEIGHT = 1e-6
+_BALANCING_ALPHA = 4.0  # at 12, the smallest rate ends 0.5% lower
+_LEAST_TARGET = 0.05  # relative to the highest, so that every user keeps a weight
 
 
 class Goal(NamedTuple):
@@ -45,6 +47,13 @@ class Goal(NamedTuple):
     def seeking(self) -> Self:
         """The goal that leads to the floor."""
         return self._replace(fair_weight=_SEEKING_FAIR_WEIGHT, shortfall_weight=1.0)
+
+    def balancing(self) -> Self:
+        """A smooth goal that keeps the rates in proportion to the minimum rates, or else equal."""
+        target = np.ones_like(self.floor) if self.common else self.floor / self.floor.max()
+        weights = np.maximum(target, _LEAST_TARGET) ** _BALANCING_ALPHA * (self.weights > 0)
+        weights /= weights[weights > 0].mean()
+        return type(self)(np.zeros_like(self.floor), weights, _BALANCING_ALPHA)
 
     def among(self, users: Ints) -> Self:
         """The goal of some users while the others are silent.

@@ -43,7 +43,7 @@ class NativeSolver:
     ) -> None:
         self._problem, self._goal, self._stop = problem, goal, (most_steps, settled)
         self._weight = _first_weights(goal)
-        self._under_cap: Iterator[Floats] | None = None
+        self._under_cap: Iterator[Floats | None] | None = None
 
     def __call__(self, anchor: Floats) -> Floats | None:
         problem, goal = self._problem, self._goal

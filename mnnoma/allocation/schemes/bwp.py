@@ -38,17 +38,23 @@ def bwp(link: Link, solver: SolverType) -> Allocation:
 
 def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
     """Finish the most promising layouts."""
-    link, finalists = contest.link, []
+    link = contest.link
     finished = min(max(_UNITS_FINISHED // len(link.usable), 1), _MOST_FINISHED)
-    for parts in _ranked_layouts(link, goal)[:finished]:
-        relaxation = _relaxed(link, goal, parts)
-        relaxation.climb(30)
-        thin_out(relaxation)
-        finalists.append(exchange(relaxation, _EXCHANGES))
+    layouts = _ranked_layouts(link, goal)[:finished]
+    finalists = [_assigned(link, goal, parts) for parts in layouts]
+    entered = _MOST_FINISHED if len(link.units.width) <= _FEW_SPOTS else 2
     # The first seats the most users, even if one of them has faded for now.
-    for relaxation in [finalists[0], *nlargest(2, finalists[1:], key=Relaxation.promise)]:
+    for relaxation in [finalists[0], *nlargest(entered, finalists[1:], key=Relaxation.promise)]:
         if not hopeless(relaxation):
-            contest.enter(finish(relaxation, solver))
+            finish(relaxation, solver, contest)
+    if goal.common or (goal.hard and not contest.floor_met):
+        # Rates follow whole units here, so weights that chase a target rate overshoot it.
+        for parts in layouts[:2]:
+            balanced = _assigned(link, goal.balancing(), parts)
+            relaxation = Relaxation(link, None, goal, balanced.allowed, balanced.power)
+            relaxation.look_around()
+            if not hopeless(relaxation):
+                finish(relaxation, solver, contest)
 
 
 def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
@@ -79,6 +85,14 @@ def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
     for numerology in numerologies_in_use(link).tolist():  # alone, it suffers no INI
         promise(Parts((numerology,), (used,)))
     return sorted(promises, key=promise, reverse=True)
+
+
+def _assigned(link: Link, goal: Goal, parts: Parts) -> Relaxation:
+    """A layout with its units given to users, within the limit U."""
+    relaxation = _relaxed(link, goal, parts)
+    relaxation.climb(30)
+    thin_out(relaxation)
+    return exchange(relaxation, _EXCHANGES)
 
 
 def _relaxed(link: Link, goal: Goal, parts: Parts) -> Relaxation:

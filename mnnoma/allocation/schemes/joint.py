@@ -51,7 +51,7 @@ def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
     for relaxation in finalists:
         if not hopeless(relaxation):
             thin_out(relaxation)
-            contest.enter(finish(exchange(relaxation, _EXCHANGES), solver))
+            finish(exchange(relaxation, _EXCHANGES), solver, contest)
 
 
 def _race(link: Link, goal: Goal) -> list[Relaxation]:

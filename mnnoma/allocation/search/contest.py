@@ -14,6 +14,7 @@ from mnnoma.allocation.power.sca import SolverType
 from mnnoma.allocation.power.stage2 import control_power, reachable_alone
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.search.relaxation import Relaxation
+from mnnoma.allocation.search.rounding import make_up_shortfall
 from mnnoma.allocation.search.seating import seat_the_rest
 from mnnoma.model.arrays import Ints
 
@@ -86,8 +87,15 @@ def hopeless(relaxation: Relaxation) -> bool:
     return bool(goal.hard and lacking > HOPELESS * goal.floor @ relaxation.users.weight)
 
 
-def finish(relaxation: Relaxation, solver: SolverType) -> Allocation:
-    """Stage 2 on the units that the relaxation has found."""
+def finish(relaxation: Relaxation, solver: SolverType, contest: Contest) -> None:
+    """Enter the units that the relaxation has found, and others if they miss a minimum rate."""
+    contest.enter(_with_final_powers(relaxation, solver))
+    if relaxation.goal.hard and not contest.floor_met:
+        make_up_shortfall(relaxation)
+        contest.enter(_with_final_powers(relaxation, solver))
+
+
+def _with_final_powers(relaxation: Relaxation, solver: SolverType) -> Allocation:
     relaxation.climb(20)
     relaxation.drop_faded()
     link, power = relaxation.link, relaxation.within_budgets()

@@ -14,6 +14,8 @@ _SHARE_OF_A_USER = 0.7  # of its units in a round, at most
 _FEWEST_DROPPED = 1 / 64  # a round, per base subcarrier
 _SHARE_EXCHANGED = 0.2  # of a user's units in a round, at most: each move changes its prices
 _MOST_REFUSALS = 4  # in a row
+_BID, _BIDDING_ROUNDS = 0.1, 25  # in ln(weight): small enough not to outbid far, 12-fold in all
+_NEAR_ENOUGH = 1e-4  # the share of a minimum rate that is left to Stage 2
 
 
 def thin_out(relaxation: Relaxation) -> None:
@@ -68,6 +70,26 @@ def exchange(relaxation: Relaxation, rounds: int) -> Relaxation:
             if refusals == _MOST_REFUSALS:
                 break
     return relaxation
+
+
+def make_up_shortfall(relaxation: Relaxation) -> None:
+    """Raise the weights of users under their minimum rate, until they win the units they lack.
+
+    Where users do not overlap, power cannot make up a shortfall, and the weights rise too slowly by
+    themselves for `exchange` to find a move that pays.
+    """
+    units, floor = relaxation.link.units, relaxation.goal.floor
+    for _ in range(_BIDDING_ROUNDS):
+        lack = 1 - relaxation.users.rate / np.maximum(floor, 1e-100)
+        if not (lacking := (floor > 0) & (lack > _NEAR_ENOUGH)).any():
+            return
+        relaxation.users.boost[lacking] += _BID
+        relaxation.climb(_STEPS_A_ROUND)
+        relaxation.drop_faded()
+        moves = [move for move in _moves(relaxation) if move[2] and lacking[units.user[move[0]]]]
+        wanted = np.ceil(lack * (units.held(relaxation.power) + 1))[lacking].sum()
+        _make(relaxation, moves, int(wanted))
+        relaxation.climb(_STEPS_A_ROUND)
 
 
 State = tuple[Sketch, Receiver, Listed, Users, Seats, Survey, Floats]
