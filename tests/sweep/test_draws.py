@@ -157,3 +157,17 @@ def test_a_lead_in_beyond_the_cp_is_warned_of_once(tmp_path, case, count):
     warnings = plan_run(tmp_path, **config).plan.warnings
     assert len(warnings) == count
     assert all("FFT size 32 (2 samples)" in text for text in warnings)
+
+
+def test_a_files_lead_in_is_warned_of_and_only_an_empty_one_changes_its_identity(tmp_path):
+    def planned(delay_ns):
+        rows = f"trial,user,delay_ns,gain_db,phase_rad\n0,0,0,0,0\n0,0,{delay_ns},-3,1\n"
+        (tmp_path / "paths.csv").write_text(rows)
+        channel = {"model": "file", "path": str(tmp_path / "paths.csv"), "exact_delays": True}
+        system = {"users": 1, "fft_sizes": [32], "base_spacing_khz": 31.25, "isi": True}
+        plan = plan_run(tmp_path, trials=1, system=system, channel=channel).plan
+        warned = sum("FFT size 32 (2 samples)" in text for text in plan.warnings)
+        return warned, channel_identity(ChannelSettings(**channel), 1e6).get("reading")
+
+    assert planned(1000) == (0, 2)
+    assert planned(500) == (1, None)

@@ -93,7 +93,8 @@ def draw_taps(
     They include a cell's path loss and shadowing, which are the same at all antennas.
     """
     if channel.model == "file":
-        taps = _file(channel, sample_rate_hz, bandwidth_hz).select(trials, users)
+        file = _file(channel, sample_rate_hz, bandwidth_hz)
+        taps = file.select(trials, users, antennas=antennas if antennas > 1 else None)
     else:
         paths = profile(channel, sample_rate_hz, bandwidth_hz)
         streams = (_stream(seed, trial, user, _FADING) for trial in trials for user in range(users))
@@ -141,19 +142,34 @@ def channel_identity(
     identity = hashed_settings(channel.in_effect(), ChannelSettings)
     if "path" in identity:
         identity["content"] = content_digest(Path(identity.pop("path")))
-    if channel.is_fitted(sample_rate_hz):
+    if fitted := channel.is_fitted(sample_rate_hz):
         identity |= {"fit": tap_fit.REVISION, "bandwidth_hz": bandwidth_hz}
-        if channel.model != "file" and not profile(channel, sample_rate_hz, bandwidth_hz).lead_in:
-            identity["reading"] = 2  # finished work without this mark has an empty lead-in
+    # Only the channels whose taps a correction has changed lose their finished work.
+    if channel.model == "file":
+        if (revision := _file(channel, sample_rate_hz, bandwidth_hz).revision) != 1:
+            identity["reading"] = revision
+    elif fitted and not profile(channel, sample_rate_hz, bandwidth_hz).lead_in:
+        identity["reading"] = 2  # its empty lead-in was dropped
     return identity
 
 
 def lead_in_warning(draw: Draw, group: int, fft_size: int, prefix: int) -> str | None:
     """A warning if a group's fitted taps cause more ISI than its paths do, under this CP."""
     channel = ChannelSettings.checked(draw.channels[group])
-    if channel.model == "file":
-        return None
-    source = profile(channel, draw.sample_rate_hz, draw.bandwidth_hz)
+    band = draw.sample_rate_hz, draw.bandwidth_hz
+    return _lead_in_warning(channel, draw.identities[group], band, fft_size, prefix)
+
+
+@lru_cache(maxsize=256)
+def _lead_in_warning(
+    channel: ChannelSettings,
+    identity: str,
+    band: tuple[float, float | None],
+    fft_size: int,
+    prefix: int,
+) -> str | None:
+    """Cached, since every point asks and a file may be large. `identity` tells if it changed."""
+    source = _file(channel, *band) if channel.model == "file" else profile(channel, *band)
     return source.lead_in_warning(fft_size, prefix)
 
 
@@ -164,6 +180,7 @@ def check_channel(
     users: int,
     sample_rate_hz: float,
     bandwidth_hz: float | None = None,
+    antennas: int = 1,
 ) -> tuple[str, ...]:
     """Raise now the InputError that drawing these channels would raise later; return any warnings.
 
@@ -173,7 +190,7 @@ def check_channel(
         profile(channel, sample_rate_hz, bandwidth_hz)
         return ()
     file = _file(channel, sample_rate_hz, bandwidth_hz)
-    file.check_holds(range(trials), users)
+    file.check_holds(range(trials), users, antennas)
     if channel.normalize == "auto" and abs(file.energy_db) > PLAUSIBLE_ENERGY_DB:
         raise InputError(
             f"channel.normalize: the mean energy in {channel.path} is {file.energy_db:.0f} dB, "
@@ -199,9 +216,10 @@ def _stream(seed: int, trial: int, user: int, purpose: int) -> np.random.Generat
 
 
 def _file(channel: ChannelSettings, rate_hz: float, bandwidth_hz: float | None) -> ChannelFile:
-    content = channel_identity(channel, rate_hz)["content"]
+    channel.check_complete()
+    content = content_digest(path := Path(str(channel.path)))
     options = FileOptions(**{key: getattr(channel, key) for key in FileOptions.model_fields})
-    return _load_once(Path(str(channel.path)), content, options, rate_hz, bandwidth_hz)
+    return _load_once(path, content, options, rate_hz, bandwidth_hz)
 
 
 @lru_cache(maxsize=1)
