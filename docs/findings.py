@@ -6,6 +6,7 @@
 import argparse
 import itertools
 import os
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -182,24 +183,22 @@ def when_mixing_pays(cubes: Cubes) -> Axes:
 
 def stale_channels(cubes: Cubes) -> Axes:
     """What survives outdated CSI?"""
-    cube = cubes["age"]
-    coded = cube.sel(mcs_table="qam256")
-    parts = {
-        "Shannon rates": cube.sel(mcs_table=["none", "qam256"], mcs_margin_db=0),
-        "Coded, no margin": coded.sel(mcs_margin_db=0),
-        "Coded, each at its best margin": coded,
-    }
-    shown = []
-    for title, part in parts.items():
-        print(f"\n-- {title}")
-        best = stats.at_best(part)
-        # Chosen beside the coded rates, so that spectral efficiency judges Shannon's too.
-        best = best.sel(mcs_table="none") if "mcs_table" in best.dims else best
-        show_rivals(best)
-        shown.append((plot.objective, best))
-    for part in list(parts.values())[1:]:
-        show("users lost", stats.users_lost(at_own_best(part)))
-    return side_by_side(shown, list(parts))
+    panels: dict[str, list[xr.Dataset]] = defaultdict(list)
+    for cube in cubes.values():
+        no_margin = cube.sel(mcs_margin_db=0) if "mcs_margin_db" in cube.dims else cube
+        # The table is selected last, so that spectral efficiency judges the Shannon rates too.
+        for title, part, table in [
+            ("Shannon rates", no_margin, "none"),
+            ("Coded, no margin", no_margin, "qam256"),
+            ("Coded, each at its best margin", cube, "qam256"),
+        ]:
+            print(f"\n-- {title}")
+            best = stats.at_best(part).sel(mcs_table=table)
+            show_rivals(best)
+            show("users lost", stats.users_lost(at_own_best(part).sel(mcs_table=table)))
+            panels[title].append(best.drop_vars(DESIGN_AXES, errors="ignore"))
+    joined = [xr.concat(parts, "csi_age_ms") for parts in panels.values()]
+    return side_by_side([(plot.objective, cube) for cube in joined], list(panels))
 
 
 def imperfect_sic(cubes: Cubes) -> Axes:

@@ -1,8 +1,8 @@
 # What does each scheme keep when its channel state information (CSI) is outdated?
 #   mnnoma run examples/stale_channels/config.yaml --cores 2
-# See "Coded rates" in report.html, and figures/age_objective.png.
+# See "Coded rates" under each sweep of report.html.
 
-trials: 12
+trials: 16
 output: results/stale_channels
 schemes: [two_stage, joint_fair, bwp, tdm, oma]
 
@@ -21,13 +21,24 @@ system:
 channel:
   model: EVA
 
+# One sweep for each age of the CSI, since older CSI needs larger margins.
 sweeps:
-  age:
+  fresh:
+    csi_age_ms: [0]             # the schemes see the channels of this long ago
     # null gives Shannon rates, which adapt to the true SINR. With a table, each user gets one
     # modulation and coding scheme (MCS) in advance, and carries nothing if it is not decoded.
-    mcs_table: [null, qam256]
-    csi_age_ms: [0, 0.25, 1]    # the schemes see the channels of this long ago
-    # The report gives each scheme its best margin and window. Shannon rates have no margin.
-    mcs_margin_db: [0, 2, 4, 6, 8, 11]
-    window_fraction: [0, 1]
+    mcs_table: [null, qam256]   # no margin here, since nobody is lost with exact CSI
+    window_fraction: [0, 1]     # the report gives each scheme its best window and margin
     tdm_power: [peak, average]  # average compares at equal energy
+  aged:
+    csi_age_ms: [0.25]
+    mcs_table: [null, qam256]
+    mcs_margin_db: [0, 2, 3, 5]
+    window_fraction: [0, 1]
+    tdm_power: [peak, average]
+  uncorrelated:
+    csi_age_ms: [1]
+    mcs_table: [null, qam256]
+    mcs_margin_db: [0, 6, 8.5, 11, 14]
+    window_fraction: [0, 1]
+    tdm_power: [peak, average]

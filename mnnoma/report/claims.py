@@ -64,10 +64,14 @@ def has_own_objective(cube: xr.Dataset) -> bool:
     )
 
 
+def has_papers_axis(cube: xr.Dataset) -> bool:
+    return axes_of(cube) in [[axis] for axis in _PAPER_AXES]
+
+
 def claims(cube: xr.Dataset) -> Iterator[Claim]:
     """The claims that this cube can test: it varies the SNR or the users, and has the schemes."""
     axes, schemes = axes_of(cube), schemes_of(cube)
-    if axes not in [[axis] for axis in _PAPER_AXES]:
+    if not has_papers_axis(cube):
         return
     if has_own_objective(cube):  # then it is not the scheme that the claims are about
         schemes.remove("two_stage")

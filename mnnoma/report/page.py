@@ -85,7 +85,7 @@ def section(cube: xr.Dataset, summary: pd.DataFrame) -> dict[str, Any]:
         "warnings": json.loads(cube.attrs.get("warnings", "[]")),
         "claims": list(claims.claims(cube)),
         "changed": point_text(claims.departures(cube)),
-        "own_objective": claims.has_own_objective(cube),
+        "own_objective": claims.has_papers_axis(cube) and claims.has_own_objective(cube),
         "has_floor": bool(minimum_rates),
         **_comparisons(cube),
         "figures": [],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mnnoma.report import estimates
+from mnnoma.report import estimates, rivals
 from mnnoma.report.configs import judged_by_sum, repeated, seeks_fairness, setting_by_point
 from mnnoma.report.reading import Cube, axes_of, main_axis, name_of, open_cube
 from mnnoma.report.wording import value_text
@@ -55,13 +55,30 @@ def _blocks(cube: xr.Dataset) -> list[_Block]:
         measures = ["fair_rate", "spectral_efficiency"]
     else:
         measures = ["spectral_efficiency", "fair_rate" if seeks_fairness(cube) else "fairness"]
-    return [_block(cube, measure) for measure in measures]
+    tables = {
+        _TITLES[name]: estimates.users_lost(cube)
+        if name == "users_lost"
+        else estimates.mean(cube, name)
+        for name in measures
+    }
+    if "users_lost" in measures:
+        tables[_TITLES["users_lost"]]["estimate"] *= 100
+    title = _fitted(name_of(cube), _LONGEST_NAME // 2)
+    if _has_choices(cube):
+        cube = rivals.at_best(cube)
+        tables = {name: rivals.at_choices(table, cube) for name, table in tables.items()}
+        title += ", at best settings"
+    return [_block(cube, table, f"{title}: {name}") for name, table in tables.items()]
 
 
-def _block(cube: xr.Dataset, measure: str) -> _Block:
+def _has_choices(cube: xr.Dataset) -> bool:
+    """Whether the sweep tries windows or margins beside other axes, not for their own sake."""
+    varied = {axis for axis in axes_of(cube) if cube.sizes[axis] > 1}
+    return bool(varied & set(rivals.DESIGN_AXES)) and bool(varied - set(rivals.DESIGN_AXES))
+
+
+def _block(cube: xr.Dataset, table: xr.Dataset, title: str) -> _Block:
     """A column for each value of the main axis that fits, and a row for each of the rest."""
-    lost = measure == "users_lost"
-    table = estimates.users_lost(cube) if lost else estimates.mean(cube, measure)
     table["repeated"] = repeated(cube)
     x = main_axis(cube)
     table = table.squeeze([axis for axis in axes_of(cube) if axis != x and cube.sizes[axis] == 1])
@@ -75,8 +92,7 @@ def _block(cube: xr.Dataset, measure: str) -> _Block:
             names.append(
                 f"  {_row_name({d: cube[d].values[i] for d, i in zip(down, index, strict=True)})}"
             )
-            row = np.ravel(means[index]) * (100 if lost else 1)
-            cells.append(list(map(_cell, row, np.ravel(left_out[index]))))
+            cells.append(list(map(_cell, np.ravel(means[index]), np.ravel(left_out[index]))))
     names = [_fitted(name, _LONGEST_NAME) for name in names]
     left, width = max(map(len, names)), 2 + max(len(cell) for row in cells for cell in row)
     count = min(len(values), (MOST_COLUMNS - left) // width)
@@ -85,7 +101,6 @@ def _block(cube: xr.Dataset, measure: str) -> _Block:
         (name.ljust(left) + "".join(row[i].rjust(width) for i in shown)).rstrip()
         for name, row in zip(names, cells, strict=True)
     ]
-    title = f"{_fitted(name_of(cube), 40)}: {_TITLES[measure]}"
     return _Block([title, *filter(None, lines)], count == len(values), bool(left_out.any()))
 
 

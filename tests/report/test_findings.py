@@ -41,7 +41,10 @@ def shrunken(config):
         system |= {"sample_rate_mhz": 3.84, "used_subcarriers": 216}
     else:
         system["sample_rate_mhz"] = 1.92
-    for axes in config["sweeps"].values():
+    config["sweeps"].pop("aged", None)  # the sweeps before and after it are of the same kind
+    for name, axes in config["sweeps"].items():
+        if name != "windows" and "window_fraction" in axes:
+            axes["window_fraction"] = [0]
         for axis, values in axes.items():
             axes[axis] = values if axis == "case" else list(dict.fromkeys([values[0], values[-1]]))
     return config
@@ -130,7 +133,7 @@ def test_a_real_cube_with_services_is_filtered_and_exported(run, tmp_path):
 
 
 def test_stale_channels(run):
-    cube = run("stale_channels")["age"]
+    cube = run("stale_channels")["uncorrelated"]
     lost = stats.users_lost(cube).estimate.sel(scheme=["joint_fair", "bwp"])
     assert not lost.sel(mcs_table="none").any()
     outdated = lost.sel(mcs_table="qam256", csi_age_ms=1)

@@ -57,6 +57,15 @@ def test_each_row_of_a_grid_has_its_own_numbers_and_only_tdm_comes_twice():
     assert rows["b, tdm (average)"] == texts(means)
 
 
+def test_beside_other_axes_each_scheme_has_its_best_window():
+    cube = make_cube(["oma"], snr_db=[0, 10], window_fraction=[0, 1])
+    cube = with_rates(cube, cube.rate.where(cube.snr_db != cube.window_fraction * 10, 2.0))
+    rows = blocks(cube)["demo, at best settings: mean spectral efficiency (bit/s/Hz)"]
+    assert rows[1] == ["oma", "12.00", "12.00"]
+    alone = blocks(cube.sel(snr_db=0))["demo: mean spectral efficiency (bit/s/Hz)"]
+    assert alone[0] == ["window_fraction", "0", "1"]
+
+
 def test_trials_left_out_are_marked():
     cube = make_cube(["two_stage"], snr_db=[0, 10, 20])
     cube = skipping(cube, (cube.snr_db == 0) | ((cube.snr_db == 10) & (cube.trial == 0)))
