@@ -86,3 +86,9 @@ def test_a_full_disk_can_still_be_locked(file, monkeypatch):
     lock = locks.try_lock(file)
     assert locks.try_lock(file) is None
     lock.release()
+
+
+def test_a_dropped_lock_is_released(file, caplog):
+    assert locks.try_lock(file)
+    assert locks.try_lock(file)
+    assert not caplog.messages

@@ -10,6 +10,7 @@ import errno
 import fcntl
 import logging
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,8 @@ class Lock:
         self._lease = SoftFileLease(
             file.with_suffix(".lease"), lease_duration=LEASE_SECONDS, thread_local=False
         )
+        # In filelock 3.30, the thread that touches a lease would keep a dropped one alive.
+        weakref.finalize(self, self._lease.release)
 
     def acquire(self, quiet: bool = False) -> bool:
         """Take the lock, unless a live process holds it."""
