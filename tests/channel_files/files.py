@@ -8,6 +8,7 @@ import scipy.io
 import zarr
 
 CASES = Path(__file__).parents[1] / "cases" / "channel_files"
+HARD = CASES.with_name("hard_files")
 CASE_OPTIONS = {
     "response.npy": {"axes": "user,subcarrier", "file_spacing_khz": 15},
     "response_300.mat": {
@@ -102,3 +103,13 @@ WRITERS = {
     "v3.zarr": save_zarr,
     "v2.zarr": lambda path, **arrays: save_zarr(path, 2, **arrays),
 }
+
+
+def covariance_error(found, truth):
+    """Each user's relative error in h h^H, for responses (..., antenna, frequency).
+
+    It sees the antennas' relative gains, phases and delays, but not a delay that they share.
+    """
+    found, truth = (h[..., None, :] * h[..., None, :, :].conj() for h in (found, truth))
+    error, size = (np.sum(abs(x) ** 2, axis=(-3, -2, -1)) for x in (found - truth, truth))
+    return np.sqrt(error / size)

@@ -1,3 +1,4 @@
+import fcntl
 import json
 import pickle
 from itertools import permutations
@@ -127,6 +128,20 @@ def test_a_cut_file_is_refused(tmp_path, name, kept):
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     with pytest.raises(InputError, match=f"{name}: cannot be read"):
         read_channels(path)
+
+
+@pytest.mark.parametrize("name", ["v73.MAT", "taps.h5"])
+def test_hdf5_is_read_where_no_lock_can_be_had(tmp_path, name):
+    WRITERS[name](tmp_path / name, h=TAPS)
+    with (tmp_path / name).open() as holder:
+        fcntl.flock(holder, fcntl.LOCK_EX)
+        assert np.array_equal(read_channels(tmp_path / name), TAPS)
+
+
+def test_hdf5_is_read_while_the_caller_has_it_open(tmp_path):
+    save_hdf5(tmp_path / "a.h5", h=TAPS)
+    with h5py.File(tmp_path / "a.h5"):
+        assert np.array_equal(read_channels(tmp_path / "a.h5"), TAPS)
 
 
 def test_values_kept_in_another_file_are_refused(tmp_path):

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +10,20 @@ import pytest
 import scipy.io
 import xarray as xr
 import yaml
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from matplotlib.image import imread
 
 from mnnoma import InputError, read_channels
 from mnnoma.channel_files import command
 from mnnoma.channel_files.command import inspect_command
+from mnnoma.sweep.planning.config import Config
+from mnnoma.sweep.planning.expand import make_plan
 from tests.channel_files.files import (
     CASE_OPTIONS,
     CASES,
     EVA_DELAY_S,
+    WRITERS,
     band_limited,
     eva_gains,
     gaussian,
@@ -28,23 +34,6 @@ from tests.channel_files.files import (
 GAINS = eva_gains(5, 3)
 DELAY_S = EVA_DELAY_S * np.linspace(0.5, 1, 15).reshape(5, 3, 1)
 PATH_LOSS = 10 ** -np.random.default_rng(0).uniform(3, 6, (5, 3, 1))
-
-
-@pytest.fixture
-def inspect(capsys, monkeypatch):
-    """Returns the output, the proposed options, and those of them that are marked as guesses."""
-    monkeypatch.setattr(command, "save_picture", lambda *_: None)
-
-    def inspect(path, *flags):
-        inspect_command([str(path), *flags])
-        text = capsys.readouterr().out
-        config = yaml.safe_load(re.search(r"^channel:\n.*?\n\n", text, re.M | re.S)[0])
-        assert config["channel"].pop("model") == "file"
-        assert config["channel"].pop("path") == str(path)
-        guesses = set(re.findall(r"(\w+): .* # A GUESS", text))
-        return text, config["channel"] | config.get("system", {}), guesses
-
-    return inspect
 
 
 @pytest.mark.parametrize("name", CASE_OPTIONS)
@@ -114,6 +103,61 @@ def test_proposals_for_other_files(inspect, npz, arrays, expected):
     assert all(f"{name:20} {np.shape(values)}" in text for name, values in arrays.items())
 
 
+@pytest.mark.parametrize(
+    ("name", "shape", "expected"),
+    [
+        ("h.npz", (5, 3, 4, 30), "trial,user,antenna,tap"),
+        ("h.npz", (5, 3, 3, 30), "trial,user,antenna,tap"),
+        ("h.npz", (5, 1, 4, 3, 1, 1, 512), "trial,antenna,user,subcarrier"),  # Sionna
+        ("h.npz", (15, 1, 4, 512), "user,antenna,subcarrier"),  # DeepMIMO
+        ("h.mat", (4, 1, 9, 15), "antenna,path,user"),  # QuaDRiGa
+        ("h.mat", (15, 9, 1, 4), "user,path,antenna"),  # MATLAB's path gains
+    ],
+)
+def test_an_axis_of_antennas_is_recognised(inspect, tmp_path, name, shape, expected):
+    gains = eva_gains(*[n for n in shape if n not in (1, 9, 30, 512)])
+    if "path" in expected:
+        arrays = {"h": gains.swapaxes(1, 2).reshape(shape), "tau": EVA_DELAY_S}
+    elif "tap" in expected:
+        arrays = {"h": band_limited(gains, EVA_DELAY_S, 7.68e6, 3, 30)}
+    else:
+        arrays = {"h": response(gains, EVA_DELAY_S, subcarriers(512)).reshape(shape)}
+    WRITERS["v5.mat" if name == "h.mat" else "taps.npz"](tmp_path / name, **arrays)
+    _, options, guesses = inspect(tmp_path / name)
+    assert options["axes"] == expected
+    assert "axes" in guesses
+
+
+def test_two_plausible_readings_are_both_shown_with_their_pictures(npy, tmp_path, capsys):
+    inspect_command([str(npy(gaussian((3, 64)))), "--picture", str(tmp_path / "a.png")])
+    proposed = re.findall(r"axes: (\S+)", capsys.readouterr().out)
+    assert proposed == ["user,subcarrier", "user,tap"]
+    assert not np.array_equal(imread(tmp_path / "a.png"), imread(tmp_path / "a_2.png"))
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    st.lists(st.sampled_from([1, 2, 3, 4, 9, 30]), min_size=1, max_size=4).filter(
+        lambda shape: np.prod(shape) < 1000
+    ),
+    st.sampled_from([lambda h: h, np.real, abs, lambda h: 20 * np.log10(abs(h)) - 90, np.cumsum]),
+    st.sampled_from(["fs", "tau", "freq", "phase", "h_im", "x"]),
+    st.sampled_from([1e-7, 1, 200, 1e6]),
+    st.sampled_from([lambda h: abs(h.real), lambda h: np.arange(h.shape[-1]), lambda h: 20.0]),
+)
+def test_what_is_proposed_is_never_rejected(
+    npz, monkeypatch, capsys, shape, form, name, scale, other
+):
+    monkeypatch.setattr(command, "save_picture", lambda *_: None)
+    path = npz(h=form(gaussian(shape)), **{name: scale * other(gaussian(shape, 1))})
+    with suppress(InputError):
+        inspect_command([str(path)])
+    for block in re.findall(r"^channel:\n.*?\n\n", capsys.readouterr().out, re.M | re.S):
+        config = {"trials": 1, "sweeps": {"base": {}}, "system": {}} | yaml.safe_load(block)
+        config["system"] |= {"users": 1, "fft_sizes": [512]}
+        assert make_plan(Config.checked(config), path.parent).draws
+
+
 def test_matlabs_order(inspect, tmp_path):
     scipy.io.savemat(tmp_path / "h.mat", {"h": gaussian((8, 3, 20))})
     assert inspect(tmp_path / "h.mat")[1]["axes"] == "tap,user,trial"
@@ -149,7 +193,9 @@ def test_the_delay_spread_of_a_narrow_response_is_that_of_its_paths(inspect, npy
 def test_the_listing_comes_before_an_error(capsys):
     with pytest.raises(InputError, match="does not fit"):
         inspect_command([str(CASES / "struct.mat"), "--axes", "trial,_,_,user,path,part"])
-    assert "c/coeff" in capsys.readouterr().out
+    text = capsys.readouterr().out
+    assert "c/coeff" in text
+    assert "channel:" not in text
 
 
 def test_a_single_number_is_refused(npy):

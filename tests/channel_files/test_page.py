@@ -22,13 +22,14 @@ def test_the_python_snippets_run(tmp_path, monkeypatch):
 def test_every_config_makes_a_plan_without_warnings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("paths.csv").write_text(blocks(PAGE, ("text",))[0][2])
-    a, tau = 1e-5 * eva_gains(12), np.tile(EVA_DELAY_S, (12, 1))
-    np.savez("sionna.npz", a=a.reshape(2, 1, 1, 6, 1, 9, 1), tau=tau.reshape(2, 1, 6, 9))
-    np.savez("deepmimo.npz", power=20 * np.log10(abs(a)), phase=np.angle(a, deg=True), delay=tau)
-    np.savez("quadriga.npz", coeff=a, delay=tau)
+    a, tau = 1e-5 * eva_gains(12, 4), np.tile(EVA_DELAY_S, (12, 4, 1))
+    uplink = a.reshape(2, 1, 6, 4, 1, 9, 1).swapaxes(2, 3)
+    np.savez("sionna.npz", a=uplink, tau=tau[:, 0].reshape(2, 1, 6, 9))
+    np.savez("deepmimo.npz", a=a[:, None], tau=tau[:, 0])
+    np.savez("quadriga.npz", a=a[:, :, None], tau=tau[:, :, None])
     scipy.io.savemat("links.mat", {"a": a.T, "tau": EVA_DELAY_S})
     small = {"trials": 2, "system": {"users": 6}, "sweeps": {"base": {}}}
     configs = [small | yaml.safe_load(block[2]) for block in blocks(PAGE, ("yaml",))]
     plans = [make_plan(Config.checked(config), tmp_path) for config in configs]
-    assert [len(plan.draws) for plan in plans] == [1, 3, 1, 1, 1, 1, 1]
+    assert [len(plan.draws) for plan in plans] == [1] * 6
     assert not any(sweep.warnings for plan in plans for sweep in plan.sweeps.values())
