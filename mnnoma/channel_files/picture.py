@@ -37,13 +37,14 @@ def save_picture(
     responses.plot(frequency_hz[used] / 1e6, _decibels(np.abs(response[:, used].T) ** 2), lw=1)
     low, high = responses.get_ylim()
     responses.set(
-        title=f"Frequency response of {len(response)} of the {len(taps)} channels",
+        title=f"Frequency responses ({len(response)} of {len(taps)})",
         xlabel="Frequency (MHz)",
         ylabel="Gain (dB)",
         ylim=(max(min(low, high - 3), high - _RANGE_DB), high + 1),
     )
     for ax in (delays, responses):
         ax.grid(alpha=0.3)
+        ax.locator_params("x", nbins=6)
     try:
         figure.savefig(path, dpi=130)
     except (OSError, ValueError) as error:

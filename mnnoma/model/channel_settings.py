@@ -20,7 +20,7 @@ class FileOptions(Settings):
     variable: str | None = None
     """For `file`: the array's name, or `real,imaginary` for two, where the file holds several."""
     axes: str | None = None
-    """For `file`: the array's axes, if they are not `trial,user,tap`."""
+    """For `file`: the array's axes, such as `user,antenna,tap`; by default `trial,user,tap`."""
     file_sample_rate_hz: Number | None = Field(None, gt=0)
     """For `file`: the sample rate of the array's taps in Hz, if it is not the system's."""
     file_spacing_khz: Number | None = Field(None, gt=0)
@@ -36,7 +36,7 @@ class FileOptions(Settings):
     users_per_trial: Whole | None = Field(None, ge=1)
     """For `file`: cut a list of links into trials of so many users."""
     exact_delays: bool = False
-    """Fit the taps to the paths' frequency response, in place of rounding each delay."""
+    """Fit the taps to the paths' frequency response, instead of rounding each delay."""
     align: Literal["auto", "none", "user", "trial", "file"] = "auto"
     """For `file`: whose first path moves to delay 0. `auto` depends on what the file holds."""
     normalize: Literal["auto", "none", "user", "trial", "file", "paths"] = "auto"

@@ -98,6 +98,15 @@ def test_other_rough_responses_beside_their_frequencies(npz, inspect, name, unit
     assert "Warning" not in text
 
 
+@pytest.mark.parametrize(
+    "beside", [1000 * np.arange(8), 1e-5 * np.arange(8), np.full((8, 3), 1e-9)]
+)
+def test_a_value_for_each_trial_or_user_says_nothing_of_the_taps(npz, inspect, beside):
+    taps = band_limited(eva_gains(8, 3), EVA_DELAY_S, 7.68e6, 3, 30)
+    options = inspect(npz(h=taps, x=beside))[1]
+    assert options == {"variable": "h", "axes": "trial,user,tap", "file_sample_rate_hz": None}
+
+
 def test_taps_that_are_named_delay(inspect):
     _, options, guesses = inspect(HARD / "named_delay.npz")
     assert "variable" in guesses
@@ -169,6 +178,7 @@ def test_long_headers(tmp_path, header):
         ("user,RMS delay spread (ns),gain_db,phase", "no column delay"),
         ("user,delay_ns,Tx power (dBm),phase", "no column gain"),
         ("user,delay_ns,Path loss (dB),phase", "no column gain"),
+        ("user,Time Delay (ns),gain_db,phase,note", "line 2: expected 5 cells"),
         ("receiver,delay_ns,gain_db,phase", "no column user; if receiver is that"),
     ],
 )
@@ -193,7 +203,7 @@ def test_paths_on_the_samples_give_just_their_taps(npy, npz, form):
         path = npy(response(gain, delay_s, subcarriers(512)))
         options = {"file_spacing_khz": 15, "axes": "user,subcarrier"}
     file = load(path, FileOptions(exact_delays=True, **options), 7.68e6)
-    expected = np.zeros((4, file.taps.shape[3]), complex)
+    expected = np.zeros((4, 6), complex)
     expected[:, [0, 2, 5]] = gain
     assert file.select([0], 4)[0] == pytest.approx(expected, abs=1e-9)
     assert file.lead_in_warning(128, 5) is None

@@ -77,15 +77,14 @@ def find_path_table(lines: list[str]) -> PathTable | None:
             found = _matches(titles)
             named = {role for role, columns in found.items() if not columns[0].is_long}
             # Between spaces, or with long titles, any line of prose could pass for a header.
-            aligned = bool(found) and filled_width(cells_of(below, delimiter)) == filled_width(
-                titles
-            )
-            if not _missing(named) and (aligned or delimiter != " "):
+            aligned = filled_width(cells_of(below, delimiter)) == filled_width(titles)
+            likely = delimiter != " " and len(named) > 1 and bool({"user", "delay"} & named)
+            if not _missing(named) and (aligned or likely):
                 return _table(lines, line, delimiter, titles, found)
-            if aligned and _missing(found) in ([], ["user"]):
+            if (aligned or likely) and _missing(found) in ([], ["user"]):
                 second_best.append((line, delimiter, titles, found))
-            elif delimiter != " " and len(named) > 1 and {"user", "delay"} & named:
-                lacking.append(", ".join(_missing(found) or _missing(named)))
+            elif likely:
+                lacking.append(", ".join(_missing(found)))
     if second_best:
         return _table(lines, *second_best[0])
     if lacking:
@@ -95,10 +94,8 @@ def find_path_table(lines: list[str]) -> PathTable | None:
 
 
 def _missing(roles: Collection[str]) -> list[str]:
-    has_parts = "real" in roles and "imag" in roles
-    return [
-        role for role in ("user", "delay", "gain")[: 2 if has_parts else 3] if role not in roles
-    ]
+    gain = [] if "real" in roles and "imag" in roles else ["gain"]
+    return [role for role in ["user", "delay", *gain] if role not in roles]
 
 
 def _table(

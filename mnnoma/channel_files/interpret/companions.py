@@ -38,6 +38,11 @@ class Companion:
     holds: str | None = None  # what the gains then are
     shape: tuple[int, ...] = ()  # if it has an entry for each tap, subcarrier or path
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether its name says what it is."""
+        return not self.shape or is_named(self.name, "delay") or is_named(self.name, "frequency")
+
     def unused(self, holds: str | None) -> Finding:
         """For a reading that passes it over, and takes the gains for `holds`."""
         (key, value), *more = self.options.items()
@@ -94,7 +99,7 @@ def of_the_axis(name: str, variables: Variables, holds: str | None) -> list[Comp
             found.append(Companion(other, "their frequencies", options, "subcarrier", values.shape))
         elif units.look_like_seconds(values) or is_named(other, "delay"):
             found.append(as_delays(other, values, None if holds == "path" else step))
-    return sorted(found, key=lambda one: (not one.shape, not is_named(one.name, "delay")))
+    return sorted(found, key=lambda one: (not one.shape, not one.is_sure))
 
 
 def as_delays(name: str, values: np.ndarray, step: float | None = None) -> Companion:

@@ -45,6 +45,13 @@ def layouts(
     return results[:2]
 
 
+def length_of_taps(found: Variable, values: np.ndarray) -> int | None:
+    """The length of the axis that, by the gains alone, holds taps that die away."""
+    long = axes.long_axes(values.shape) or (0,)
+    best = spread.verdicts(values, long, usual=long[0] if found.matlab else long[-1])[0]
+    return values.shape[best.axis] if best.sign is spread.Sign.DECAY else None
+
+
 def _main_axes(
     values: np.ndarray, among: list[int], guide: np.ndarray | None, holds: str | None, matlab: bool
 ) -> list[tuple[int, str, str]]:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from mnnoma.channel_files.formats.variable import Variables
-from mnnoma.channel_files.interpret import arrays, axes, companions, units
-from mnnoma.channel_files.interpret.layout import layouts
+from mnnoma.channel_files.interpret import arrays, axes, companions, layout, units
 from mnnoma.channel_files.links import MAX_VALUES
 from mnnoma.model.channel_settings import VALUE_AXES, FileOptions
 
@@ -51,9 +50,12 @@ def propose(variables: Variables, proposal: Proposal) -> list[Proposal]:
     beside = [one for one in beside if holds in (None, one.holds)]
     readings = [proposal]
     if given.axes is None and values.ndim and values.any():
+        # Time stamps or path losses, one for each trial or user, can look like a companion.
+        if holds is None and (length := layout.length_of_taps(variables[name], values)):
+            beside = [one for one in beside if one.is_sure or length in one.shape]
         along = next((one for one in beside if one.shape), None)
         guide = variables[along.name].read().real if along else None
-        found = layouts(variables[name], values, guide, along.holds if along else holds)
+        found = layout.layouts(variables[name], values, guide, along.holds if along else holds)
         readings = [proposal.offer({"axes": names}, why) for names, why in found]
     return [_with_step(reading, beside) for reading in readings]
 

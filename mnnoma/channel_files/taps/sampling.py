@@ -256,8 +256,10 @@ def _drop_empty_lead_in(taps: np.ndarray, align: str) -> np.ndarray:
     """Advance `taps` in place, and return the lead-in (trial, user) that is left."""
     needed = tap_fit.needed_lead_in(np.sum(np.abs(taps) ** 2, axis=2))
     lead_in = np.broadcast_to(needed.max(axis=_MOVED_TOGETHER[align], keepdims=True), needed.shape)
-    taps[lead_in == 0, :, : tap_fit.LEAD] = 0
-    taps[lead_in == 0] = np.roll(taps[lead_in == 0], -tap_fit.LEAD, axis=2)
+    moved = np.roll(taps[lead_in == 0], -tap_fit.LEAD, axis=2)
+    moved[..., -tap_fit.LEAD :] = 0
+    rounding = np.abs(moved) < _EXACT_FIT * np.abs(moved).max(axis=(1, 2), keepdims=True, initial=0)
+    taps[lead_in == 0] = np.where(rounding, 0, moved)
     return lead_in
 
 
