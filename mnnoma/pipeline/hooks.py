@@ -1,7 +1,8 @@
-"""What the Snakefile does besides its rules: plan the run, and frame Snakemake's execution of it.
+"""What the Snakefile does besides its rules: plan the run, lock it, and report how it ends.
 
 Snakemake reads the Snakefile to list or draw its rules too, and its `onstart` comes after it has
-decided what to do. So the run begins in a wrapper of `workflow.execute`: looking changes nothing.
+decided what to do. So the run begins in a wrapper of `workflow.execute`, and a mere listing changes
+no file.
 """
 
 import logging
@@ -37,7 +38,7 @@ WORKFLOW_INTERNALS = (
 
 
 def attach(workflow: Any) -> Run:
-    """The run that Snakemake's `workflow` is to make."""
+    """Plan the run, or load it in a job, and hook it into Snakemake's `workflow`."""
     with _one_line_errors():
         internals.require(workflow, *WORKFLOW_INTERNALS)
         internals.require(snakemake.logging, "ColorizingTextHandler")
@@ -62,7 +63,7 @@ def _plan(workflow: Any) -> Run:
     given = [launch.current.config, *workflow.config_settings.configfiles]
     named = [Path(file) for file in given if file]
     default = Path("." if os.path.exists("config.yaml") else workflow.basedir, "config.yaml")
-    # As typed: Snakemake's own reading makes a 7 of 007, and a word of null.
+    # Parsed from the typed text, since Snakemake would read 007 as 7, and null as a string.
     overrides = parse_overrides(workflow.config_settings.config_args)
     if launch.current.recompute:
         overrides["recompute"] = True
@@ -80,13 +81,13 @@ def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -
             with internals.importing():
                 from mnnoma.pipeline.slurm.executor import WatchfulExecutor
             how["executor_plugin"] = replace(plugin, executor=WatchfulExecutor.of(run))
-    looking = plugin.common_settings.dryrun_exec or plugin.common_settings.touch_exec
+    only_looking = plugin.common_settings.dryrun_exec or plugin.common_settings.touch_exec
     logging.getLogger("mnnoma").setLevel(logging.INFO)
     logging.getLogger("mnnoma").addHandler(logging.StreamHandler())
     with _one_line_errors():
-        _require_room(workflow.resource_settings)
-        print(run.begin(dry=looking), file=sys.stderr)
-    if looking:
+        _require_cores_and_jobs(workflow.resource_settings)
+        print(run.begin(dry=only_looking), file=sys.stderr)
+    if only_looking:
         execute(**how)
         return
     for earlier in run.folder.glob("*.error"):
@@ -113,10 +114,10 @@ def _execute(execute: Callable[..., Any], workflow: Any, run: Run, **how: Any) -
             if isinstance(thread, threading.Timer):  # Snakemake's would delay the exit by a second
                 thread.cancel()
     if run.is_published():
-        print(_ending(run), file=sys.stderr)
+        print(_closing_message(run), file=sys.stderr)
 
 
-def _require_room(given: Any) -> None:
+def _require_cores_and_jobs(given: Any) -> None:
     """With no core or job to give, Snakemake would wait for ever."""
     counts = {"--cores": given.cores, "--jobs": given.nodes, "--local-cores": given.local_cores}
     for flag, count in counts.items():
@@ -124,7 +125,7 @@ def _require_room(given: Any) -> None:
             raise InputError(f"{flag}: expected at least 1, found {count}")
 
 
-def _ending(run: Run) -> str:
+def _closing_message(run: Run) -> str:
     if run.table.exists() and run.report.exists():
         return f"{run.table.read_text(encoding='utf-8').rstrip()}\nReport: {run.report}"
     return f"Cubes: {', '.join(map(str, run.cubes.values()))}"

@@ -25,6 +25,7 @@ class Launch:
     planned: "Run | None" = None
     recompute: bool = False
     calm: bool = False
+    """Whether to keep Snakemake's own messages off the terminal."""
     live_bar: bool = False
     """Whether to redraw the bar often although the output is no terminal."""
 
@@ -47,7 +48,7 @@ def run_snakemake(launch: Launch, flags: Sequence[str]) -> bool:
                     ["--snakefile", str(shipped("Snakefile")), *_with_shipped_profile(flags)]
                 )
         finally:
-            # Calm leaves out the profile's name, and a hundred lines of usage before an error.
+            # A calm run omits the profile's name, and the hundred lines of usage before an error.
             for line in said.getvalue().splitlines():
                 if not (launch.calm and line.startswith(("Using ", "usage: ", " "))):
                     print(line, file=sys.stderr)

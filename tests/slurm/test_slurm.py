@@ -1,7 +1,6 @@
 """Sweeps on a real three-node Slurm on loopback: `make test-slurm`, as root."""
 
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -105,8 +104,10 @@ def test_a_cancelled_job_is_retried_and_resumes(start, tmp_path, undisturbed):
         "CANCELLED 1 2000M 7:00",
         "COMPLETED 1 2000M 7:00",
     ]
-    log = (project / "results/logs/solve-1-of-1.log").read_text()
-    assert 0 < int(re.findall(r"Solving (\d+) results", log)[-1]) < RESULTS
+    batches = Run.of_config(config).batches
+    stored = [frame for file in batches.folder.glob("*/*") for frame in batches.read(file)]
+    results = [result for frame in stored for result in frame[["key", "trial"]].tolist()]
+    assert len(set(results)) == len(results) >= RESULTS  # the retry solved nothing twice
     assert_no_process_is_left(run)
 
 

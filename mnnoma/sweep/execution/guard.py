@@ -1,8 +1,10 @@
 """Solve in a child process, so that a scheme which kills it is named and costs no other result.
 
-Dask knows only that a worker died, and blames every task that was waiting there. Here the worker
-hears of each result in turn, so the first that does not come is the culprit. Between the two stands
-a process with the kernels loaded, which reports each death and forks the next child.
+Dask knows only that a worker died, and blames every task that was waiting there. Here a child sends
+the worker each result in turn, so the first result that does not arrive names the cause. The child
+is forked from a guard: a process that has loaded the kernels once, reports each death and forks the
+next child. The process pools of `multiprocessing` cannot do this, since a Dask worker is a daemon
+process and may not start them.
 """
 
 import os
@@ -31,7 +33,8 @@ from mnnoma.sweep.execution.worker import (
 )
 from mnnoma.sweep.store.records import Records
 
-# After so many deaths in a row, a guard tries a method no more on that draw of channels.
+# A scheme that dies this often in a row on one draw of channels is broken, and each further death
+# would only cost a fork. Its remaining results there count as failed.
 DEATHS_IN_A_ROW = 20
 MORE_MEMORY = "raise cluster.worker_memory_mb"
 

@@ -15,7 +15,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import sleep
-from typing import Any
 
 from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
@@ -68,7 +67,7 @@ class Lock:
         return _acquired(self._lease, seconds)
 
 
-def try_lock(file: Path) -> Any:
+def try_lock(file: Path) -> Lock | None:
     """The lock on `file`, or None if a live process holds it."""
     lock = Lock(file)
     return lock if lock.acquire() else None
