@@ -34,6 +34,8 @@ _OWN_WORKERS = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
+    # Dask would keep each worker's last thousand messages, with the channels that they carry.
+    "distributed.admin.low-level-log-length": 0,
     "distributed.worker.profile.enabled": False,
     # A compiled kernel may hold the interpreter for long on a large system.
     "distributed.scheduler.worker-ttl": None,

@@ -5,7 +5,6 @@ import concurrent.futures
 import logging
 import pickle
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator
-from itertools import count
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import NamedTuple, Self
@@ -63,13 +62,14 @@ def outcomes(
     # Dask's as_completed forgets a future whose result is lost and whose recomputation dies too.
     running: dict[Fetch, _Attempt] = {}
     finished: SimpleQueue[Fetch] = SimpleQueue()
-    watch, order = _Watch(client, own_workers), count()
+    watch = _Watch(client, own_workers)
     loop = client.loop.asyncio_loop  # type: ignore[union-attr]
 
     def submit(attempts: list[_Attempt]) -> None:
-        keys = [f"solve-{next(order):012d}{uuid4().hex}" for _ in attempts]
+        keys = [f"solve-{uuid4().hex}" for _ in attempts]
+        packed = [attempt.packed for attempt in attempts]
         with dask.config.set(_LONE_TASK if len(attempts) == 1 else {}):
-            futures = client.map(run_packed, [attempt.packed for attempt in attempts], key=keys)
+            futures = client.map(run_packed, packed, key=keys, pure=False)
         for future, attempt in zip(futures, attempts, strict=True):
             fetch = asyncio.run_coroutine_threadsafe(_result(future), loop)
             running[fetch] = attempt
