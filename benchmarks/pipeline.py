@@ -25,12 +25,14 @@ from benchmarks.released import COMMIT, released_tree
 from benchmarks.stubs import empty_solve
 from mnnoma.sweep.execution.solve import solve
 from mnnoma.sweep.execution.tasks import spread, unfinished_pieces
+from mnnoma.sweep.execution.worker import load_kernels
 from mnnoma.sweep.run import Run
 from mnnoma.sweep.store.channel_store import write_channels
 from mnnoma.sweep.store.cube import write_cubes
 
 ROOT = Path(__file__).parents[1]
 MANY_WORKERS = 64
+SAMPLE_SECONDS = 2  # a sample scans all processes, on a core that a worker needs
 
 Row = tuple[str, str, str]
 
@@ -52,10 +54,11 @@ def real_run(config: Path, trials: int, cores: int) -> Measured:
         command += ["--cores", cores, "--configfile", config]
         command += ["--config", f"trials={trials}", "output=results"]
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
         while process.poll() is None:
-            peak = max(peak, _worker_peak_bytes(process))
-            time.sleep(0.25)
+            peak = max(peak, _worker_peak_bytes(process.pid))
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(SAMPLE_SECONDS)
         seconds = time.perf_counter() - start
         if process.returncode:
             log.seek(0)
@@ -66,11 +69,11 @@ def real_run(config: Path, trials: int, cores: int) -> Measured:
     )
 
 
-def _worker_peak_bytes(run: psutil.Process) -> int:
+def _worker_peak_bytes(run: int) -> int:
     """The most resident memory that a live worker has had; sampled, where Linux does not say."""
     peak = 0
     with contextlib.suppress(psutil.Error, OSError, IndexError):
-        for child in run.children(recursive=True):
+        for child in psutil.Process(run).children(recursive=True):
             if re.search("multiprocessing.fork", " ".join(child.cmdline())):  # spawned or forked
                 peak = max(peak, child.memory_info().rss)
                 if sys.platform == "linux":
@@ -123,16 +126,36 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=200, help="of the real runs; at least 10")
     parser.add_argument("--config", type=Path, default=ROOT / "config.yaml")
     parser.add_argument("--whole-run", action="store_true", help="measure only the whole run")
+    parser.add_argument("--two-workers", action="store_true", help="measure only two against one")
     arguments = parser.parse_args()
     config, trials = arguments.config.absolute(), arguments.trials
     if trials < 10 or psutil.cpu_count() < 2:
         parser.error("needs at least 10 trials and two cores")
-    rows = [whole_runs()]
-    if not arguments.whole_run:
-        rows += scaling(config, trials)
+    if arguments.two_workers:
+        load_kernels()  # so that neither run compiles
+        rows = two_against_one(real_run(config, trials, cores=2), real_run(config, trials, cores=1))
+    else:
+        rows = [whole_runs(), *([] if arguments.whole_run else scaling(config, trials))]
     print("\n| Pipeline | Measured | Target |\n|---|---|---|")
     for row in rows:
         print("| " + " | ".join(row) + " |")
+
+
+def two_against_one(two: Measured, one: Measured) -> list[Row]:
+    """The ratio, and its two factors: the pipeline's overhead, and the speed of a busy machine."""
+    busy = two.solving_seconds / (two.workers * two.job_seconds)
+    ratio, slower = one.job_seconds / two.job_seconds, two.solving_seconds / one.solving_seconds
+    return [
+        ("Two workers' time spent solving", f"{busy:.1%}", ">= 85%"),
+        ("Two workers against one, solve job", f"{ratio:.2f}x", ">= 1.85x"),
+        ("Core-seconds of the same solving, on two cores against one", f"{slower:.2f}x", ""),
+        ("Two workers against one, had those been equal", f"{ratio * slower:.2f}x", ""),
+        (
+            "Two workers against one, start to cubes",
+            f"{one.run_seconds / two.run_seconds:.2f}x",
+            "",
+        ),
+    ]
 
 
 def scaling(config: Path, trials: int) -> list[Row]:
@@ -140,22 +163,11 @@ def scaling(config: Path, trials: int) -> list[Row]:
     small = real_run(config, few, cores=2)
     two, one = real_run(config, trials, cores=2), real_run(config, trials, cores=1)
     tasks, rate, files, all_trials = empty_run(config)
-    busy = two.solving_seconds / (two.workers * two.job_seconds)
     full_seconds = one.solving_seconds * all_trials / trials
     needed = MANY_WORKERS * tasks / full_seconds
     memory = max(run.worker_mb for run in (small, two, one))
     return [
-        (f"Workers' time spent solving, {trials} trials", f"{busy:.1%}", ">= 85%"),
-        (
-            "Two workers against one, solve job",
-            f"{one.job_seconds / two.job_seconds:.2f}x",
-            ">= 1.8x",
-        ),
-        (
-            "Two workers against one, start to cubes",
-            f"{one.run_seconds / two.run_seconds:.2f}x",
-            "",
-        ),
+        *two_against_one(two, one),
         ("Start to cubes, two workers", f"{two.run_seconds:.0f} s", ""),
         ("Peak memory of a worker", f"{memory:.0f} MB", "< 500 MB"),
         (
