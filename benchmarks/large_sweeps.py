@@ -72,6 +72,7 @@ def measure_job(job: str, config: Path) -> None:
 def many_workers() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = Run.of_config([ROOT / "config.yaml"], {"output": folder})
+        start = time.process_time()
         with patch("mnnoma.sweep.execution.solve.CPU_COUNT", MANY_WORKERS):
             _solve(run, MANY_WORKERS, sleeping_solve)
         stamp = json.loads(run.solve_stamp(1, 1).read_text())
@@ -80,7 +81,8 @@ def many_workers() -> None:
         f"\n{stamp['workers']} workers, {stamp['tasks']:,} tasks, {SLEEP_SECONDS:g} s a result: "
         f"{stamp['task_seconds']:.1f} s against an ideal {ideal:.1f} s, so they are busy "
         f"{ideal / stamp['task_seconds']:.0%} of the time. "
-        f"Starting and ending them takes {stamp['job_seconds'] - stamp['task_seconds']:.1f} s."
+        f"Starting and ending them takes {stamp['job_seconds'] - stamp['task_seconds']:.1f} s. "
+        f"The job itself used {time.process_time() - start:.1f} core-seconds."
     )
 
 

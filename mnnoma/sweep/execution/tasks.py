@@ -1,8 +1,8 @@
 """Cut the unfinished work into tasks: up to one batch of trials, with the points that share it."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,6 @@ from mnnoma.sweep.store.batches import BATCH_TRIALS
 # Longer tasks are cut, so that a killed worker or a job's time limit costs little.
 TASK_SECONDS = 15
 POINTS_PER_TASK = 16
-# A worker may hold two tasks, so two more of small ones let the others catch up with it.
-LAST_PIECES = 2
 
 
 def version_of(source: str) -> str:
@@ -102,11 +100,9 @@ def _short_pieces(piece: Piece, expected: NDArray[np.float64]) -> Iterator[Piece
 
 
 def spread(pieces: Iterable[Piece], workers: int) -> Iterator[Piece]:
-    """Cut the last few pieces into single trials, so that the workers finish together."""
-    last: deque[Piece] = deque()
-    for piece in pieces:
-        last.append(piece)
-        if len(last) > LAST_PIECES * workers:
-            yield last.popleft()
-    for piece in last:
-        yield from piece.by_trial()
+    """Cut batches into single trials when there are too few to keep the workers level."""
+    rest = iter(pieces)
+    first = list(islice(rest, 4 * workers))
+    if len(first) == 4 * workers:
+        return chain(first, rest)
+    return (single for piece in first for single in piece.by_trial())
