@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 RUN_SWITCHES = {
     "--verbose": "show Snakemake's own output",
-    "--recompute": "compute again the results that another state of mnnoma's source gave",
+    "--recompute": "solve again the results that were computed before an edit or upgrade of mnnoma",
 }
 
 
@@ -46,32 +46,40 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     init = commands.add_parser("init", help="write an example's config.yaml in this folder")
-    init.add_argument("name", nargs="?", default=PAPER, help=f"default: {PAPER}")
+    init.add_argument(
+        "name", nargs="?", default=PAPER, help=f"the example's name (default: {PAPER})"
+    )
     init.add_argument("--list", action="store_true", help="list the examples")
     init.set_defaults(action=_init)
 
-    run = commands.add_parser("run", help="run the sweeps of a config")
+    run = commands.add_parser("run", help="run a config's sweeps, reusing all finished results")
     for switch, meaning in RUN_SWITCHES.items():
         run.add_argument(switch, action="store_true", help=meaning)
-    run.add_argument("-c", "--cores", help="default: all")
-    run.add_argument("config", type=Path)
+    run.add_argument("-c", "--cores", help="how many cores to use (default: all)")
+    run.add_argument("config", type=Path, help="the YAML file of settings")
     run.add_argument(
-        "flags", nargs=argparse.REMAINDER, help="for Snakemake: --config trials=10, --dry-run, ..."
+        "flags",
+        nargs=argparse.REMAINDER,
+        help="options for Snakemake, such as --config trials=10 or --dry-run",
     )
     run.set_defaults(action=_run)
 
-    status = commands.add_parser("status", help="show what is done, left and the core-hours")
-    status.add_argument("config", type=Path)
-    status.add_argument("--recompute", action="store_true", help="as given to the run")
+    status = commands.add_parser("status", help="show a run's progress and its core-hours")
+    status.add_argument("config", type=Path, help="the YAML file of settings")
+    status.add_argument("--recompute", action="store_true", help="count as `run --recompute` would")
     status.set_defaults(action=_status)
 
-    clean = commands.add_parser("clean", help="delete finished work that the configs do not use")
-    clean.add_argument("configs", type=Path, nargs="+", help="all that share the output folder")
-    clean.add_argument("-n", "--dry-run", action="store_true", help="only say what would go")
+    clean = commands.add_parser("clean", help="delete stored results that no given config uses")
+    clean.add_argument(
+        "configs", type=Path, nargs="+", help="every config that shares the output folder"
+    )
+    clean.add_argument(
+        "-n", "--dry-run", action="store_true", help="only say how much would be deleted"
+    )
     clean.add_argument(
         "--unnamed",
         action="store_true",
-        help="also delete the unused work of notebooks and of earlier releases",
+        help="also delete the unused results of notebooks and of earlier releases",
     )
     clean.set_defaults(action=_clean)
 
@@ -82,14 +90,16 @@ def _parser() -> argparse.ArgumentParser:
             nargs="+",
             default=[],
             metavar="KEY=VALUE",
-            help="as given to the run",
+            help="the settings that the run was given in the same way",
         )
 
     commands.add_parser("inspect", help="show what a file of channels holds, and how to read it")
 
-    export = commands.add_parser("export", help="save a cube as .csv, .mat, .nc or .tex")
-    export.add_argument("cube", type=Path)
-    export.add_argument("file", type=Path)
+    export = commands.add_parser("export", help="save a sweep's results as .csv, .mat, .nc or .tex")
+    export.add_argument("cube", type=Path, help="the sweep's folder, such as results/snr.zarr")
+    export.add_argument(
+        "file", type=Path, help="the file to write; its extension chooses the format"
+    )
     export.set_defaults(action=_export)
     return parser
 

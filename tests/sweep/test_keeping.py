@@ -138,6 +138,7 @@ def test_a_rerun_or_an_extension_replaces_the_cube_quietly(tmp_path):
         {"trials": 2, "schemes": ["oma", "stage1", "two_stage"]},
         {"sweeps": {"snr": {"users": [3, 2]}}},
         {"sweeps": {"snr": {"isi": [True, False], "users": [2, 3]}}},
+        {"trials": 3},
     ]:
         config |= change
         sweep(tmp_path, **config)

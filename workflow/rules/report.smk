@@ -1,6 +1,7 @@
 """From the cubes to what people read, in one job that solves nothing."""
 
-from mnnoma.report import FIGURE_KINDS
+from mnnoma.report import FIGURE_KINDS, memory_mb
+from mnnoma.sweep.store.layout import shapes
 
 # Snakemake reads {...} and <...> in a path as variables, so such figures go undeclared.
 FIGURES = [
@@ -26,6 +27,6 @@ rule figures:
     retries: 0
     threads: 8
     resources:
-        mem_mb=2000,
+        mem_mb=memory_mb(shapes(RUN.plan)),
     shell:
         "exec {PYTHON:q} -P -m mnnoma.pipeline.figures {RUN.folder:q} {log:q} --cores {threads}"

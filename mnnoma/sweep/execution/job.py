@@ -28,7 +28,7 @@ def run_job(parser: argparse.ArgumentParser, work: Callable[[argparse.Namespace]
         _fail(error, cause)
         return 2
     except OSError as error:
-        way_out = "Finished work is kept: mend this and run the command again."
+        way_out = "Finished work is kept: fix the cause and run the command again."
         _fail(InputError(f"{error}. {way_out}"), cause)
         return 2
     except KeyboardInterrupt:

@@ -40,7 +40,9 @@ def _holds_values(new_path: Path, old_path: Path) -> bool:
         for path in (new_path, old_path)
     )
     step = new["rate"].encoding["preferred_chunks"]["trial"]
-    new = new[list(old.data_vars)].sel({dim: old[dim].to_numpy().tolist() for dim in old.dims})
+    # Not by `sel`, which would take the labels of an axis such as `isi` for a mask.
+    same = {dim: list(map(new.get_index(dim).get_loc, old.get_index(dim))) for dim in old.dims}
+    new = new[list(old.data_vars)].isel(same)
     # An axis that the sweep has gained must hold the old cube at one of its values.
     gained = [dim for dim in new.dims if dim not in old.dims]
     places = [

@@ -11,7 +11,7 @@ _SPECIAL = {
     "sic_residual": ("1", "SIC residual"),
     "isi": ("1", "ISI"),
     "snr_gap_db": ("dB", "SNR gap"),
-    "max_bits": ("bit", "Cap per subcarrier"),
+    "max_bits": ("bit", "Most bits per subcarrier"),
     "block_size": ("1", "Subcarriers per PRB"),
     "max_offset_hz": ("Hz", "Largest frequency offset"),
     "csi_age_ms": ("ms", "CSI age"),

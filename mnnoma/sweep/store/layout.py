@@ -20,6 +20,14 @@ def users_of(plan: Plan, sweep: Sweep) -> int:
     return max(plan.draws[plan.points[key].draw].users for key in sweep.points)
 
 
+def shapes(plan: Plan) -> list[tuple[int, int, int, int]]:
+    """Each cube's numbers of points, schemes, trials and users."""
+    return [
+        (len(sweep.points), len(plan.schemes), plan.trials, users_of(plan, sweep))
+        for sweep in plan.sweeps.values()
+    ]
+
+
 def trial_bytes(plan: Plan) -> int:
     """An upper bound on one trial's records, and also on its share of the cubes."""
     total = 0
