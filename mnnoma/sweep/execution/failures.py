@@ -26,7 +26,7 @@ def raise_failures(run: Run) -> None:
     if not (count := sum(stamp["failed"] for stamp in stamps)):
         return
     failures = [Failure(**failure) for stamp in stamps for failure in stamp["failures"]]
-    lines = [f"{count:,} result(s) failed, so no cube was written or replaced."]
+    lines = [f"{count:,} results failed, so no cube was written or replaced."]
     for failure in _first_of_each_method(failures)[:FAILURES_SHOWN]:
         lines.append(f"Trial {failure.trial} of {failure.method}: {failure.error}")
         lines.append(f"    {_reproduction(run, failure)}")
