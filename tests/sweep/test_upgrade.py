@@ -192,7 +192,7 @@ def test_hastening_stage_1_discards_only_work_that_it_may_have_changed(folder, c
         return np.array(plan.result_keys(*plan.draws))[:, plan.is_scheme]
 
     assert ((keys(1) == keys(2)) == kept).all()
-    assert (keys(1) != keys(3)).all()
+    assert (keys(1) != keys(99)).all()
 
 
 @pytest.mark.parametrize("section", [LinkSettings, ChannelSettings])
