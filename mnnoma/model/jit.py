@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
+from numba.core import codegen, compiler
 
 from mnnoma.model.kernel_cache import KernelCache
 
@@ -28,10 +30,45 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. It is cached as a part of them.
+    """Compile a function that only kernels call, and that neither creates nor returns an array.
 
-    It is always inlined. Otherwise the process that compiles would call another copy than those
-    that load the cache, and the last bits of their results would differ.
+    It then counts no references, so that passing it a tuple of arrays or a slice costs nothing.
     """
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(**options)(function))
+    return _inlined(function, _nrt=False)
+
+
+def allocating_helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _inlined(function, _nrt=True)
+
+
+def _inlined(function: Function, **options: Any) -> Function:
+    """A helper is inlined into each kernel, and cached as a part of it."""
+    options |= {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(pipeline_class=_HelperCompiler, **options)(function))
+
+
+class _HelperCompiler(compiler.Compiler):
+    def __init__(self, typingctx: Any, targetctx: Any, _: Any, *arguments: Any) -> None:
+        library = _InlinedLibrary(targetctx.codegen(), "helper")
+        super().__init__(typingctx, targetctx, library, *arguments)
+
+
+class _InlinedLibrary(codegen.JITCodeLibrary):
+    """Code that is only ever linked into kernels, and optimised there.
+
+    Numba would optimise each helper and turn it into machine code that nothing calls, again at
+    every level of nesting. That doubles the time of a first run.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # which keeps a copy
+        # Numba still sets the address of the helper's environment, so that alone is compiled.
+        names = [variable.name for variable in self._final_module.global_variables]
+        stubs = [f'@"{name}" = common global ptr null' for name in names if "NumbaEnv" in name]
+        self._final_module = binding.parse_assembly("\n".join(stubs))
+        super()._finalize_final_module()
