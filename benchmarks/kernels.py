@@ -6,7 +6,7 @@ import numpy as np
 
 import mnnoma
 from benchmarks.measure import bandwidth, fastest, fma_rate, table
-from mnnoma.allocation.kernels.native import problem_rates
+from mnnoma.allocation.kernels.bound import problem_rates
 from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.native import NativeSolver
@@ -45,7 +45,7 @@ def _rows() -> Iterator[list[str]]:
     ]
 
     filling = waterfill_in_turn(link, everything > 0)
-    lengths = link.columns.place[grid.user, -1]
+    lengths = link.columns.part_start[grid.user, -1]
     yield _streaming(
         "Water-filling sweep",
         4 * lengths[filling.power > 0].sum(),
@@ -55,7 +55,7 @@ def _rows() -> Iterator[list[str]]:
 
     start = np.concatenate(mnnoma.allocate(scenario, "stage1").power)
     problem, pairs, users = restrict(link, start, link.order)
-    size = 8 * np.diff(problem.first_unit) @ (len(pairs) - problem.first_heard)
+    size = 8 * np.diff(problem.first_unit) @ (len(pairs) - problem.first_source)
     power, step = start[pairs], NativeSolver(problem, Goal.of(link).among(users).fallback(link), 1)
     yield _streaming("Stage 2, rates", size, lambda: problem_rates(problem, power))
     yield _streaming("Stage 2, step", size, lambda: step(power))

@@ -12,19 +12,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mnnoma.allocation.kernels.columns import (
-    ColumnStore,
-    Layout,
-    coupling_among,
-    empty_store,
-    relief_of_removal,
-)
+from mnnoma.allocation.kernels.column_store import ColumnStore, empty_store
+from mnnoma.allocation.kernels.columns import Layout, coupling_among
 from mnnoma.allocation.units import Units
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.delivery import planned_gap_and_cap, rate_per_nat, receive, shannon_nats
 from mnnoma.model.limits import COLUMN_STORE_BYTES
 from mnnoma.model.rates import checked_order
-from mnnoma.model.reception import Reception, interference_on, uncancelled_share
+from mnnoma.model.reception import Reception, uncancelled_share
 from mnnoma.model.scenario import (
     DEAD_SNR,
     Memory,
@@ -51,7 +46,7 @@ class Link:
         gain: The own gain (unit, subcarrier).
         usable: Whether a unit can carry anything.
         budgets: The most that the powers of each user's units may sum to.
-        floor: Each user's minimum rate.
+        min_rate: Each user's minimum rate.
         weights: In the fair rate: mean 1 over the users who can have a rate, and 0 for the others.
         alpha: Of the fair rate.
         on_infeasible, shortfall_weight: What counts where the minimum rates are out of reach.
@@ -64,7 +59,7 @@ class Link:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.settings = scenario, scenario.settings
-        self.users, self.noise, self.floor = scenario.users, scenario.noise, scenario.floor
+        self.users, self.noise, self.min_rate = scenario.users, scenario.noise, scenario.floor
         self._memory, self._band_memory = Memory(), band_memory_of(scenario)
         coupling = coupling_of(scenario)
         self.factors = coupling.factors
@@ -74,9 +69,11 @@ class Link:
             coupling.grid.numerology,
             units.first_unit,
             units.first_spot * units.size,
-            units.grid_pairs,
+            units.user,
+            units.spot * units.size,
             units.subcarrier,
             self.gain.ravel(),
+            units.size,
         )
         self.usable = (self.gain > DEAD_SNR * self.noise).any(axis=1)
         self.budgets = scenario.budgets / units.size
@@ -146,32 +143,9 @@ class Link:
         per_nat = self.rate_per_nat * (1.0 if airtime is None else airtime)
         return shannon_nats(self.units.grid, sinr, self.gap, self.cap) * per_nat
 
-    def removal_loss(self, power: Floats, leaked: Floats, order: Ints, units: Ints) -> Floats:
-        """The sum rate lost if one of `units` falls silent: its own, less the others' relief.
-
-        `leaked` (layer, user, row) is what each user leaks at `power`.
-        """
-        heard, signal = self.uncancelled(order), self.gain * power[:, None]
-        user, row = self.units.pair_user, self.units.pair_row
-        disturbance = self.noise + interference_on(user, row, signal.ravel(), leaked, heard)
-        sinr = signal[units] / disturbance.reshape(signal.shape)[units] / self.gap
-        own = np.minimum(np.log1p(sinr), self.cap).sum(axis=1)
-        relief = relief_of_removal(
-            self.factors,
-            self.layout,
-            self.columns,
-            power,
-            disturbance,
-            heard,
-            self.rate_per_nat,
-            self.gap,
-            self.cap,
-            units,
-        )
-        return own * self.rate_per_nat[self.units.user[units]] - relief
-
     def among(self, units: Ints, order: Ints | None) -> Floats:
         """The coupling (victim pair, source unit) among `units`, relative to the noise."""
-        heard = self.uncancelled(order) / self.noise
-        users, spots = self.units.user[units], self.units.spot[units]
-        return coupling_among(self.factors, self.layout, heard, 1 / self.noise, units, users, spots)
+        layers, uncancelled = 1 + self.moving, self.uncancelled(order)
+        among = coupling_among(self.factors, self.layout, layers, uncancelled, units)
+        among /= self.noise
+        return among

@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from mnnoma.allocation.link import link_of
-from mnnoma.allocation.power.goal import meets_floor
+from mnnoma.allocation.power.goal import meets_min_rates
 from mnnoma.errors import SolverError
 from mnnoma.model.arrays import Floats, Ints, Mask
 from mnnoma.model.coding import NO_MCS
@@ -44,7 +44,7 @@ class Result:
         decode_order: User indices, first decoded first.
         sic: Whether the receiver cancels decoded users. If not, `decode_order` plays no part.
         status: Whether every rate is within 1e-4 of its minimum rate, or above it.
-        iterations: Convex subproblems solved, or water-filling sweeps for a scheme without Stage 2.
+        iterations: Convex subproblems solved, or IWF's iterations for a scheme without Stage 2.
         converged: Whether the last of those loops met its tolerance.
         objective: Stage 2's objective in bit/s/Hz at its start and after each step taken.
         airtime: Each user's share of the time: 1 except under `tdm`, where `power` is that within
@@ -88,7 +88,7 @@ def evaluate(scenario: Scenario, allocation: Allocation, skip_missed: bool) -> R
     rate, mcs, decoded = deliver(scenario, power, allocation.order, allocation.airtime)
     if not (np.isfinite(rate).all() and np.isfinite(allocation.power).all()):
         raise SolverError("the solver ended on powers or rates that are not finite")
-    met = meets_floor(scenario.floor, rate)
+    met = meets_min_rates(scenario.floor, rate)
     return Result(
         power=units.grid.split(power),
         rate=np.full_like(rate, np.nan) if skip_missed and not met else rate,

@@ -22,7 +22,6 @@ class Units:
         user, spot: Of each unit.
         grid_pairs: The grid's pairs (unit, size).
         subcarrier: Each row's index in its FFT.
-        pair_user, pair_row: Of each pair.
         start, width: Where each spot lies, in base subcarriers from the band's low edge.
         first_counted, counted: The first base subcarrier on which each spot counts against U, and
             on how many. They wrap around.
@@ -42,8 +41,6 @@ class Units:
         self.spot = np.arange(self.user.size) + shift[self.user]
         self.grid_pairs = grid.first_pair[self.user, None] + subcarriers[self.spot]
         self.subcarrier = subcarriers.ravel()
-        self.pair_user = np.repeat(self.user, self.size)
-        self.pair_row = (self.size * self.spot[:, None] + np.arange(self.size)).ravel()
 
         spacing = np.repeat(grid.base_size // grid.sizes, counts)
         centre = subcarriers[:, 0] * spacing

@@ -7,7 +7,9 @@ import numpy as np
 from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
 from mnnoma.model.jit import helper, kernel
 
-LEAKAGE, DOPPLER = 0, 1  # the two layers of a column
+# The two layers of a column: INI, ICI and ISI through the mean channel, which SIC can cancel, and
+# Doppler-induced ICI, which it cannot.
+LEAKAGE, DOPPLER = 0, 1
 
 
 class Profiles(NamedTuple):
@@ -37,12 +39,13 @@ class Factors(NamedTuple):
 
 @helper
 def leak_into(
-    factors: Factors, layer: int, user: int, pair: int, numerology: int, out: Floats
+    factors: Factors, layer: int, user: int, subcarrier: int, numerology: int, out: Floats
 ) -> None:
-    """Write one layer of what unit power on `pair` puts on each subcarrier of one numerology."""
+    """Write one layer of what unit power on a subcarrier puts on those of one numerology."""
+    pair = factors.first_pair[user] + subcarrier
     row, size, base_size = factors.first_row[numerology], len(out), factors.first_row[1]
     own_size = factors.first_pair[user + 1] - factors.first_pair[user]
-    centre = (pair - factors.first_pair[user]) * (base_size // own_size)
+    centre = subcarrier * (base_size // own_size)
     below, offset = divmod(centre, base_size // size)  # the victim at or below the source
     if layer == DOPPLER or factors.terms[user, numerology] == 0:
         _from_profiles(factors.profiles, layer, user, numerology, centre, below, offset, out)
@@ -111,7 +114,8 @@ def leaked_power(factors: Factors, power: Floats) -> Floats:
         for pair in range(factors.first_pair[user], factors.first_pair[user + 1]):
             sent = power[pair]
             if sent > 0.0:
-                leak_into(factors, layer, user, pair, numerology, column[: high - low])
+                subcarrier = pair - factors.first_pair[user]
+                leak_into(factors, layer, user, subcarrier, numerology, column[: high - low])
                 for n in range(len(into)):
                     into[n] += sent * column[n]
     return leaked

@@ -31,7 +31,7 @@ def test_the_search_sees_the_reported_rates_and_their_true_slopes(base, settings
     link, order, weight = link_of(scenario), np.array([2, 3, 0, 1]), np.array([1.0, 2, 3, 4])
     units = np.arange(len(link.usable))
     power = np.concatenate(random_power(scenario))[units]
-    relaxation = Relaxation(link, order, Goal(link.floor.copy(), weight), start=power)
+    relaxation = Relaxation(link, order, Goal(link.min_rate.copy(), weight), start=power)
 
     def rate(power):
         return mnnoma.rates(scenario, link.units.grid.split(link.units.expand(power)), order)

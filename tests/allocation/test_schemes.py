@@ -103,5 +103,5 @@ def test_warming_up_compiles_every_kernel_in_its_only_signature():
         for name, value in vars(module).items()
         if isinstance(value, Dispatcher) and not value.targetoptions.get("no_cpython_wrapper")
     }
-    assert "sweep_users" in kernels
+    assert "iterate" in kernels
     assert kernels == dict.fromkeys(kernels, 1)

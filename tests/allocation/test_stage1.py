@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mnnoma
+from mnnoma.allocation.greedy import refilling
+from mnnoma.allocation.greedy.removal import sum_rate_lost
 from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
-from mnnoma.allocation.schemes import stage1
-from mnnoma.allocation.schemes.stage1 import sum_rate_lost
 from tests import oracle
 from tests.systems import small
 
@@ -56,19 +56,19 @@ def test_removals_in_batches_lose_little_against_one_at_a_time(monkeypatch):
         flat = [small(seed, [64, 32, 16] * 3, length=1) for seed in range(12)]
         return np.mean([mnnoma.allocate(s, "two_stage").spectral_efficiency for s in flat])
 
-    monkeypatch.setattr(stage1, "MOST_REMOVALS", 10_000)
+    monkeypatch.setattr(refilling, "MOST_REMOVALS", 10_000)
     exact = mean_rate()
-    monkeypatch.setattr(stage1, "MOST_REMOVALS", 0)
+    monkeypatch.setattr(refilling, "MOST_REMOVALS", 0)
     assert exact != mean_rate() > 0.98 * exact
 
 
 def test_a_look_at_the_removals_leaves_a_short_run_as_it_is(monkeypatch):
     plain = mnnoma.allocate(small(0, SIZES, length=1), "stage1")
-    monkeypatch.setattr(stage1, "_WORTH_A_LOOK", 0)
+    monkeypatch.setattr(refilling, "_WORTH_A_LOOK", 0)
     assert np.array_equal(mnnoma.allocate(small(0, SIZES, length=1), "stage1").rate, plain.rate)
 
 
 def test_water_filling_that_hits_its_cap_says_so():
     link, everything = link_of(small(0, SIZES)), np.ones(sum(SIZES), dtype=bool)
-    assert not waterfill_in_turn(link, everything, most_sweeps=2).settled
+    assert not waterfill_in_turn(link, everything, most_iterations=2).settled
     assert waterfill_in_turn(link, everything).settled

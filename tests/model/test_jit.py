@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 
 import mnnoma
-from mnnoma.allocation.kernels.native import spend
+from mnnoma.allocation.kernels.bound import spend
 
 PROGRAM = """
 import numpy as np
-from mnnoma.allocation.kernels.native import problem_rates
+from mnnoma.allocation.kernels.bound import problem_rates
 from mnnoma.allocation.power.problem import Problem
 one = np.ones(1)
 problem = Problem(
     coupling=np.zeros((1, 1)), gain=np.ones((1, 1)), first_unit=np.arange(2),
-    first_heard=np.zeros(1, int), rate_per_nat=one, budget=100 * one,
+    first_source=np.zeros(1, int), rate_per_nat=one, budget=100 * one,
 )
 print(problem_rates(problem, one)[0].round(3), sum(problem_rates.stats.cache_hits.values()))
 """
@@ -69,7 +69,7 @@ def test_only_what_a_kernel_is_compiled_from_compiles_it_again(package):
     ):
         edit(problem, f"    {old}: Floats  #", f"    {new}: Floats  #")
     assert run(package) == {COMPILED}
-    edit(package / "allocation" / "kernels" / "native.py", "total = 1.0", "total = 0.5")  # a helper
+    edit(package / "allocation" / "kernels" / "bound.py", "1.0 + inner", "0.5 + inner")  # a helper
     assert run(package) == {"1.099 0"}
 
 

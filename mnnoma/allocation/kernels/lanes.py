@@ -26,9 +26,9 @@ def in_lanes(count: int) -> int:
     return int(-(-count // LANES) * LANES)
 
 
-def aligned_zeros(count: int) -> Singles:
+def aligned_empty(count: int) -> Singles:
     """An array in which no vector straddles two cache lines."""
-    values = np.zeros(count + LANES, np.float32)
+    values = np.empty(count + LANES, np.float32)
     return values[-values.ctypes.data % 64 // 4 :][:count]
 
 

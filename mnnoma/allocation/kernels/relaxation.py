@@ -1,25 +1,36 @@
-"""The steps of the relaxation. `search/relaxation.py` gives the method."""
+"""The steps of the relaxation. `search/relaxation.py` gives the method.
+
+Each step measures the rates, moves the users' weights, prices the interference, and sets
+
+    power = worth / (the user's budget price + harm).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.columns import log_of_product
-from mnnoma.allocation.kernels.native import spend, with_momentum
-from mnnoma.allocation.kernels.prices import log_slopes
-from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, harm_done, listen
+from mnnoma.allocation.kernels.bound import spend, with_momentum
+from mnnoma.allocation.kernels.demand import log_slopes
+from mnnoma.allocation.kernels.sic import Listed, Receiver, harm_done, interference
+from mnnoma.allocation.kernels.sketch import Sketch
+from mnnoma.allocation.kernels.vectors import inner, sum_of_logs
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.model.arrays import Floats
-from mnnoma.model.jit import helper, kernel
+from mnnoma.model.jit import allocating_helper, helper, kernel
 
 LEAST_POWER = 1e-15  # far from float32's subnormal numbers, even after a small coupling
-_HIGHEST_BOOST = 300.0  # of a user's weight under a hard floor or max-min
-_WIDEST_LEVEL = 12.0
+LEAST_MULTIPLIER = 1e-6  # see `power/capped.py`
+# The highest price of a hard minimum rate, in units of the sum rate. A user who needs more is out
+# of reach, and a higher price would only make the others fade.
+HIGHEST_PRICE = 300.0
+# The change of ln(weight) for each relative error of a rate: summed over the steps, and at once.
+# Higher gains make the weights swing, and lower ones need more steps.
+_INTEGRAL, PROPORTIONAL = 0.1, 0.4
+_LOWEST_LEVEL, _HIGHEST_LEVEL = -26.0, 12.0  # of ln(slope), which keep prices within float32
 # Without SIC, a user who falls behind is silenced within a few steps. So below this share of its
 # target rate, its weight rises at once. That gains 1.5% there, and costs 0.3% under SIC.
 _COLLAPSING = 0.7
-LEAST_KEENNESS = 1e-6  # see `power/capped.py`
-_INTEGRAL, PROPORTIONAL = 0.1, 0.4  # log weight per relative error of a rate: summed, and at once
+_LOGS_AT_ONCE = 64  # their product overflows only above an SINR of 48 dB
 
 
 class Users(NamedTuple):
@@ -29,10 +40,10 @@ class Users(NamedTuple):
     budget: Floats
     rate: Floats
     slope: Floats  # of the fair rate
-    weight: Floats  # the slope, boosted while the user is under its floor
+    weight: Floats  # the slope, boosted while the user is under its minimum rate
     level: Floats  # the slow part of ln(slope)
     boost: Floats  # the slow part of ln(weight / slope)
-    price: Floats  # of the budget
+    budget_price: Floats
 
 
 class Survey(NamedTuple):
@@ -40,96 +51,9 @@ class Survey(NamedTuple):
 
     signal: Floats  # (pair,)
     disturbance: Floats  # (pair,): noise plus interference
-    pain: Floats  # (pair,): the weighted rate lost for each unit of interference
+    price: Floats  # (pair,): the weighted rate lost for each unit of interference
     worth: Floats  # (unit,): the slope of its own weighted rate in ln(power)
     harm: Floats  # (unit,): the weighted rate that others lose for each unit of power
-
-
-@helper
-def _measure(
-    sketch: Sketch, receiver: Receiver, listed: Listed, users: Users, power: Floats, out: Survey
-) -> None:
-    """Fill in the signal, the disturbance and the users' rates."""
-    signal, disturbance, size, gain = out.signal, out.disturbance, listed.size, listed.gain
-    ratio = out.pain  # as scratch
-    if size == 1:
-        for k in range(len(power)):
-            signal[k] = gain[k] * power[k]
-    else:
-        for unit in range(len(power)):
-            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
-                signal[k] = gain[k] * power[unit]
-    listen(sketch, receiver, listed, power, signal, disturbance)
-    gap, top = receiver.gap, receiver.top
-    for k in range(len(ratio)):
-        sinr = signal[k] / (gap * disturbance[k])
-        ratio[k] = 1 + (sinr if sinr < top else top)
-    for user in range(len(users.rate)):
-        nats, last = 0.0, size * listed.first[user + 1]
-        for low in range(size * listed.first[user], last, 64):
-            nats += log_of_product(ratio, np.uint64(low), np.uint64(min(low + 64, last)))
-        users.rate[user] = nats * users.rate_per_nat[user]
-
-
-@helper
-def _price(
-    sketch: Sketch, receiver: Receiver, listed: Listed, users: Users, keen: Floats, out: Survey
-) -> None:
-    """Fill in the pain, the worth and the harm, at the users' weights."""
-    signal, disturbance, pain, worth = out.signal, out.disturbance, out.pain, out.worth
-    size, gap, top = listed.size, receiver.gap, receiver.top
-    for user in range(len(users.rate)):
-        per_nat = users.weight[user] * users.rate_per_nat[user]
-        low, high = np.uint64(size * listed.first[user]), np.uint64(size * listed.first[user + 1])
-        for k in range(low, high):
-            pain[k] = per_nat * signal[k] / ((signal[k] + gap * disturbance[k]) * disturbance[k])
-    for k in range(len(pain) if top < np.inf else 0):
-        pain[k] *= min(keen[k] * np.sqrt(top * gap * disturbance[k] / signal[k]), 1.0)
-    if size == 1:
-        for k in range(len(pain)):
-            worth[k] = pain[k] * disturbance[k]
-    else:
-        for unit in range(len(worth)):
-            total = 0.0
-            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
-                total += pain[k] * disturbance[k]
-            worth[unit] = total
-    harm_done(sketch, receiver, listed, pain, out.harm)
-
-
-@helper
-def _reweigh(goal: Goal, users: Users, sic: bool) -> None:
-    """Move each weight towards the goal's slope: a PI controller on its logarithm.
-
-    Set to the slope at once, a weight would overshoot wherever the goal curves sharply.
-    """
-    rate, level, boost, alpha = users.rate, users.level, users.boost, goal.alpha
-    wanted = log_slopes(rate, goal.weights, alpha)
-    mean = rate.sum() / max(np.count_nonzero(rate), 1)
-    for i in range(len(rate)):
-        if rate[i] == 0.0:
-            continue
-        error = min(max((wanted[i] - level[i]) / alpha, -1.0), 1.0) if alpha else 0.0
-        level[i] = min(
-            max(level[i] + min(_INTEGRAL, alpha) * error, -_WIDEST_LEVEL - 14), _WIDEST_LEVEL
-        )
-        users.slope[i] = np.exp(level[i] + min(PROPORTIONAL, max(alpha - _INTEGRAL, 0.0)) * error)
-        target = mean if goal.common else goal.floor[i]
-        lack = max(1 - rate[i] / target, -1.0) if target else -1.0
-        most = min(goal.shortfall_weight, _HIGHEST_BOOST - 1)
-        highest = np.log1p(most / users.slope[i])
-        boost[i] = min(max(boost[i] + _INTEGRAL * lack, 0.0), highest)
-        collapse = max(np.log(_COLLAPSING * target / rate[i]), 0.0) if target and not sic else 0.0
-        boosted = min(max(boost[i] + PROPORTIONAL * lack, 0.0) + collapse, highest)
-        users.weight[i] = users.slope[i] * np.exp(boosted)
-
-
-@helper
-def _blank(listed: Listed) -> Survey:
-    pairs, units = len(listed.gain), len(listed.units)
-    return Survey(
-        np.empty(pairs), np.empty(pairs), np.empty(pairs), np.empty(units), np.empty(units)
-    )
 
 
 @kernel
@@ -140,38 +64,157 @@ def climb(
     goal: Goal,
     users: Users,
     power: Floats,
-    keen: Floats,
+    multiplier: Floats,
     steps: int,
 ) -> tuple[Floats, Survey]:
-    """Take SCALE steps with momentum, and survey where they end. Updates `users` and `keen`."""
-    survey, previous, streak = _blank(listed), power, 0
+    """Take SCALE steps with momentum, and survey where they end.
+
+    Updates `users`, and under a cap the `multiplier` (pair,) of `power/capped.py`.
+    """
+    pairs, units = len(listed.gain), len(listed.units)
+    survey = Survey(
+        np.empty(pairs), np.empty(pairs), np.empty(pairs), np.empty(units), np.empty(units)
+    )
+    previous, streak = power, 0
     for step in range(steps + 1):
-        last = step == steps
-        ahead = (
-            power
-            if last
-            else with_momentum(power, previous, streak, listed.first, users.budget, LEAST_POWER)
-        )
-        _measure(sketch, receiver, listed, users, ahead, survey)
+        ahead, last = power, step == steps
+        if not last:
+            ahead = with_momentum(power, previous, streak, listed.first, users.budget, LEAST_POWER)
+        _measure(sketch, receiver, listed, ahead, survey)
+        _sum_rates(receiver, listed, survey, users)
         if not last:
             _reweigh(goal, users, receiver.residual < 1.0)
-            for k in range(len(keen) if receiver.top < np.inf else 0):
-                room = receiver.top * receiver.gap * survey.disturbance[k] / survey.signal[k]
-                keen[k] = min(max(keen[k] * np.sqrt(np.sqrt(np.sqrt(room))), LEAST_KEENNESS), 1.0)
-        _price(sketch, receiver, listed, users, keen, survey)
-        if last:
-            break
-        new = np.empty(len(power))
-        for user, budget in enumerate(users.budget):
-            own, guess = slice(listed.first[user], listed.first[user + 1]), users.price[user]
-            if own.stop > own.start:
-                users.price[user] = spend(
-                    survey.worth[own], survey.harm[own], budget, guess, new[own], 1e-4
-                )
-        onward = 0.0
-        for k in range(len(new)):
-            new[k] = new[k] if new[k] > LEAST_POWER else LEAST_POWER
-        for k in range(len(new)):
-            onward += (new[k] - ahead[k]) * (new[k] - power[k]) / new[k]
-        previous, power, streak = power, new, streak + 1 if onward >= 0 else 0
+            _update_multipliers(receiver, survey, multiplier)
+        _price_interference(receiver, listed, users, multiplier, survey)
+        harm_done(sketch, receiver, listed, survey.price, survey.harm)
+        if not last:
+            previous, power = power, _spend_budgets(listed, users, survey)
+            streak = streak + 1 if _goes_on(previous, ahead, power) else 0
     return power, survey
+
+
+@allocating_helper
+def _measure(
+    sketch: Sketch, receiver: Receiver, listed: Listed, power: Floats, out: Survey
+) -> None:
+    """Fill in the signal and the disturbance."""
+    size = listed.size
+    if size == 1:  # apart, so that it vectorises
+        for k in range(len(power)):
+            out.signal[k] = listed.gain[k] * power[k]
+    else:
+        for unit in range(len(power)):
+            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
+                out.signal[k] = listed.gain[k] * power[unit]
+    interference(sketch, receiver, listed, power, out.signal, out.disturbance)
+    for k in range(len(out.disturbance)):
+        out.disturbance[k] += receiver.noise
+
+
+@helper
+def _sum_rates(receiver: Receiver, listed: Listed, survey: Survey, users: Users) -> None:
+    """rate = rate_per_nat sum of ln(1 + min(SINR / gap, top)). It overwrites the prices."""
+    ratio, top = survey.price, receiver.top_sinr
+    for k in range(len(ratio)):
+        sinr = survey.signal[k] / (receiver.gap * survey.disturbance[k])
+        ratio[k] = 1 + (sinr if sinr < top else top)
+    for user in range(len(users.rate)):
+        own, nats = (
+            ratio[listed.size * listed.first[user] : listed.size * listed.first[user + 1]],
+            0.0,
+        )
+        for first in range(0, len(own), _LOGS_AT_ONCE):
+            nats += sum_of_logs(own[first : first + _LOGS_AT_ONCE])
+        users.rate[user] = nats * users.rate_per_nat[user]
+
+
+@allocating_helper
+def _reweigh(goal: Goal, users: Users, sic: bool) -> None:
+    """Move each weight towards the goal's slope: PI controllers on its logarithm.
+
+    Set to the slope at once, a weight would overshoot wherever the goal curves sharply.
+    """
+    wanted, summed, served = log_slopes(users.rate, goal.weights, goal.alpha), 0.0, 0
+    for rate in users.rate:
+        summed, served = summed + rate, served + (rate > 0.0)
+    for user, rate in enumerate(users.rate):
+        if rate > 0.0:
+            _follow_slope(users, user, wanted[user], goal.alpha)
+            target = summed / served if goal.common else goal.min_rate[user]
+            _follow_target(users, user, target, min(goal.shortfall_weight, HIGHEST_PRICE - 1), sic)
+
+
+@helper
+def _follow_slope(users: Users, user: int, wanted: float, alpha: float) -> None:
+    error = _clip((wanted - users.level[user]) / alpha, -1.0, 1.0) if alpha else 0.0
+    level = users.level[user] + min(_INTEGRAL, alpha) * error
+    users.level[user] = level = _clip(level, _LOWEST_LEVEL, _HIGHEST_LEVEL)
+    users.slope[user] = np.exp(level + _clip(alpha - _INTEGRAL, 0.0, PROPORTIONAL) * error)
+
+
+@helper
+def _follow_target(users: Users, user: int, target: float, most_price: float, sic: bool) -> None:
+    rate, highest = users.rate[user], np.log1p(most_price / users.slope[user])
+    lack = max(1 - rate / target, -1.0) if target else -1.0
+    collapse = max(np.log(_COLLAPSING * target / rate), 0.0) if target and not sic else 0.0
+    users.boost[user] = _clip(users.boost[user] + _INTEGRAL * lack, 0.0, highest)
+    boost = min(max(users.boost[user] + PROPORTIONAL * lack, 0.0) + collapse, highest)
+    users.weight[user] = users.slope[user] * np.exp(boost)
+
+
+@helper
+def _update_multipliers(receiver: Receiver, survey: Survey, multiplier: Floats) -> None:
+    """multiplier *= (top / SINR)^(1/8), up to 1"""
+    for k in range(len(multiplier) if receiver.top_sinr < np.inf else 0):
+        room = receiver.top_sinr * receiver.gap * survey.disturbance[k] / survey.signal[k]
+        grown = multiplier[k] * np.sqrt(np.sqrt(np.sqrt(room)))
+        multiplier[k] = _clip(grown, LEAST_MULTIPLIER, 1.0)
+
+
+@helper
+def _price_interference(
+    receiver: Receiver, listed: Listed, users: Users, multiplier: Floats, out: Survey
+) -> None:
+    """price = weight rate_per_nat s / ((s + gap d) d), and worth = sum of price d over a unit."""
+    signal, disturbance, price = out.signal, out.disturbance, out.price
+    size, gap, top = listed.size, receiver.gap, receiver.top_sinr
+    for user in range(len(users.rate)):
+        per_nat = users.weight[user] * users.rate_per_nat[user]
+        low, high = np.uint64(size * listed.first[user]), np.uint64(size * listed.first[user + 1])
+        for k in range(low, high):
+            price[k] = per_nat * signal[k] / ((signal[k] + gap * disturbance[k]) * disturbance[k])
+    for k in range(len(price) if top < np.inf else 0):
+        price[k] *= min(multiplier[k] * np.sqrt(top * gap * disturbance[k] / signal[k]), 1.0)
+    if size == 1:  # apart, so that it vectorises
+        for k in range(len(price)):
+            out.worth[k] = price[k] * disturbance[k]
+    else:
+        for unit in range(len(out.worth)):
+            out.worth[unit] = inner(price[size * unit :][:size], disturbance[size * unit :])
+
+
+@allocating_helper
+def _spend_budgets(listed: Listed, users: Users, survey: Survey) -> Floats:
+    power, prices = np.empty(len(listed.units)), users.budget_price
+    for user, budget in enumerate(users.budget):
+        own = slice(listed.first[user], listed.first[user + 1])
+        if own.stop > own.start:
+            worth, harm = survey.worth[own], survey.harm[own]
+            prices[user] = spend(worth, harm, budget, prices[user], power[own], 1e-4)
+    for k in range(len(power)):
+        power[k] = power[k] if power[k] > LEAST_POWER else LEAST_POWER
+    return power
+
+
+@helper
+def _goes_on(before: Floats, ahead: Floats, after: Floats) -> bool:
+    """Whether a step from `ahead` kept the direction that momentum took from `before`."""
+    agreement = 0.0
+    for k in range(len(after)):
+        agreement += (after[k] - ahead[k]) * (after[k] - before[k]) / after[k]
+    return agreement >= 0
+
+
+@helper
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

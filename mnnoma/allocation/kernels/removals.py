@@ -1,6 +1,6 @@
-"""What it would cost to silence a unit, and what it would gain to give one power.
+"""What it would cost a relaxation to silence a unit, in weighted rate:
 
-Both are in weighted rate, with the power charged at its user's budget price.
+loss = its own rate - the relief to the others - what its power is worth elsewhere
 """
 
 from typing import NamedTuple
@@ -8,210 +8,142 @@ from typing import NamedTuple
 import numpy as np
 
 from mnnoma.allocation.kernels.relaxation import Survey, Users
-from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch
-from mnnoma.model.arrays import Floats, Ints, Singles
+from mnnoma.allocation.kernels.sic import Listed, Receiver
+from mnnoma.allocation.kernels.sketch import Sketch, near_start
+from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.coupling_kernels import LEAKAGE
 from mnnoma.model.jit import helper, kernel
 
 _STRONG = 0.05  # the share of a victim's disturbance from which a tangent misjudges its relief
+_LARGE_SHARE = 0.01  # of a user's rate, from which the goal's curvature matters
 
 
-class Seats(NamedTuple):
+class Assignment(NamedTuple):
     """Of each listed unit."""
 
+    power: Floats
     user: Ints
     position: Ints  # its user's, in the decoding order
     first_counted: Ints  # as in `Units`
     counted: Ints
 
 
+class State(NamedTuple):
+    """A relaxation, as its last climb left it."""
+
+    sketch: Sketch
+    receiver: Receiver
+    listed: Listed
+    users: Users
+    survey: Survey
+    assignment: Assignment
+
+
+class Groups(NamedTuple):
+    """The listed pairs with power, in groups."""
+
+    first: Ints  # (group + 1,)
+    pair: Ints
+    unit: Ints  # the place of the pair's unit in the list
+
+
 @kernel
-def removal_losses(
-    sketch: Sketch,
-    receiver: Receiver,
-    listed: Listed,
-    users: Users,
-    seats: Seats,
-    survey: Survey,
-    power: Floats,
-    curved: Floats,
-    by_tile: Ints,
-    asked: Ints,
-) -> Floats:
-    """The loss if each `asked` unit falls silent. `by_tile` sorts the listed ones with power.
+def removal_losses(state: State, by_tile: Groups, curved: Floats, asked: Ints) -> Floats:
+    """The loss (listed unit,) of each `asked` unit.
 
-    The relief to others is exact within the unit's tile, and linear beyond it. Where a user's goal
-    is `curved` (0 to 1), a large share of its rate costs more than its weight says.
+    Where a user's goal is `curved` (0 to 1), the share x of its rate costs -ln(1 - x), not x.
     """
-    size, gap, top, near = listed.size, receiver.gap, receiver.top, sketch.near
-    signal, disturbance, pain, row = survey.signal, survey.disturbance, survey.pain, listed.row
-    per_nat, owner, tile_of = users.weight * users.rate_per_nat, seats.user, sketch.tile
-    # The victims: the pairs with power, tile by tile.
-    first_victim = np.zeros(sketch.tiles + 1, np.uint64)
-    victim, victim_row, position = np.empty((3, size * len(by_tile)), np.uint64)
-    strong = np.empty(len(victim))
-    for place in range(len(victim)):
-        k = by_tile[place // size]
-        victim[place] = pair = size * k + place % size
-        victim_row[place], position[place] = row[pair], seats.position[k]
-        strong[place] = _STRONG * disturbance[pair]
-        first_victim[tile_of[listed.units[k]] + 1] = place + 1
-    for tile in range(sketch.tiles):
-        first_victim[tile + 1] = max(first_victim[tile], first_victim[tile + 1])
-
-    loss, arriving = np.zeros(len(power)), np.empty(sketch.tile_rows)
+    users, power = state.users, state.assignment.power
+    loss, column = np.zeros(len(power)), np.empty(state.sketch.tile_rows)
     for k in asked:
-        unit, user, nats = listed.units[k], owner[k], 0.0
-        tile, turn = tile_of[unit], np.uint64(seats.position[k])
-        first_row, at = (
-            np.uint64((tile + 1) * len(arriving)),
-            np.uint64((3 * unit + 1) * len(arriving)),
-        )
-        for n in range(np.uint64(len(arriving))):
-            arriving[n] = near[at + n] * power[k]
-        for pair in range(size * k, size * k + size):
-            nats += np.log1p(min(signal[pair] / (gap * disturbance[pair]), top))
-            arriving[np.uint64(row[pair]) - first_row] += signal[pair]
-        relief = survey.harm[k] * power[k]
-        for place in range(first_victim[tile], first_victim[tile + 1]):
-            heard = 1.0 if position[place] <= turn else receiver.residual
-            removed = heard * arriving[victim_row[place] - first_row]
-            if removed > strong[place] and position[place] != turn:
-                pair = victim[place]
-                before = min(signal[pair] / (gap * disturbance[pair]), top)
-                left = max(disturbance[pair] - removed, receiver.noise)
-                after = min(signal[pair] / (gap * left), top)
-                gained = per_nat[owner[np.int64(pair) // size]] * np.log((1 + after) / (1 + before))
-                relief += gained - pain[pair] * removed
+        user, nats = state.assignment.user[k], _own_nats(state, k)
         share = min(nats * users.rate_per_nat[user] / max(users.rate[user], 1e-100), 1 - 1e-9)
-        own = per_nat[user] * nats
-        if curved[user] and share > 0.01:
+        own = per_nat(state, k) * nats
+        if curved[user] and share > _LARGE_SHARE:
             own *= (-np.log1p(-share) / share) ** curved[user]
-        loss[k] = own - relief - users.price[user] * power[k] * (1 - share)
+        _received_in_tile(state, k, column)
+        relief = state.survey.harm[k] * power[k] + _beyond_the_tangent(state, by_tile, k, column)
+        loss[k] = own - relief - users.budget_price[user] * power[k] * (1 - share)
     return loss
 
 
+@helper
+def per_nat(state: State, k: int) -> float:
+    """The weighted rate of one nat on a listed unit."""
+    user = state.assignment.user[k]
+    return state.users.weight[user] * state.users.rate_per_nat[user]
+
+
+@helper
+def uncancelled(state: State, victim: int, source: int) -> float:
+    """The share of one listed unit's power that SIC leaves for another."""
+    position = state.assignment.position
+    return 1.0 if position[victim] <= position[source] else state.receiver.residual
+
+
+@helper
+def capped_sinr(receiver: Receiver, signal: float, disturbance: float) -> float:
+    return min(signal / (receiver.gap * disturbance), receiver.top_sinr)
+
+
+@helper
+def _own_nats(state: State, k: int) -> float:
+    survey, size, nats = state.survey, state.listed.size, 0.0
+    for pair in range(size * k, size * k + size):
+        nats += np.log1p(capped_sinr(state.receiver, survey.signal[pair], survey.disturbance[pair]))
+    return nats
+
+
+@helper
+def _received_in_tile(state: State, k: int, out: Floats) -> None:
+    """Write the leakage and the signal of a listed unit on the rows of its tile."""
+    sketch, listed, unit = state.sketch, state.listed, state.listed.units[k]
+    near = sketch.near[near_start(sketch, LEAKAGE, unit) + sketch.tile_rows :]
+    for n in range(len(out)):
+        out[n] = near[n] * state.assignment.power[k]
+    first_row = (sketch.tile[unit] + 1) * sketch.tile_rows
+    for pair in range(listed.size * k, listed.size * k + listed.size):
+        out[listed.row[pair] - first_row] += state.survey.signal[pair]
+
+
+@helper
+def _beyond_the_tangent(state: State, by_tile: Groups, k: int, received: Floats) -> float:
+    """The exact relief less its tangent, for the other users' pairs in a listed unit's tile."""
+    survey, receiver, owner = state.survey, state.receiver, state.assignment.user
+    tile, relief = state.sketch.tile[state.listed.units[k]], 0.0
+    first_row = (tile + 1) * state.sketch.tile_rows
+    for place in range(np.uint64(by_tile.first[tile]), np.uint64(by_tile.first[tile + 1])):
+        pair, victim = np.uint64(by_tile.pair[place]), np.uint64(by_tile.unit[place])
+        row, disturbance = np.uint64(state.listed.row[pair] - first_row), survey.disturbance[pair]
+        removed = uncancelled(state, victim, k) * received[row]
+        if removed > _STRONG * disturbance and owner[victim] != owner[k]:
+            left = max(disturbance - removed, receiver.noise)
+            before = capped_sinr(receiver, survey.signal[pair], disturbance)
+            after = capped_sinr(receiver, survey.signal[pair], left)
+            gained = per_nat(state, victim) * np.log((1 + after) / (1 + before))
+            relief += gained - survey.price[pair] * removed
+    return relief
+
+
 @kernel
-def first_to_go(seats: Seats, cheapest: Ints, excess: Ints, spare: Ints, wanted: float) -> Ints:
+def first_to_go(
+    assignment: Assignment, cheapest: Ints, excess: Ints, spare: Ints, wanted: float
+) -> Ints:
     """The first of `cheapest` that relieve `wanted` of the `excess` load on base subcarriers.
 
     It stops early at a user who has no more units to `spare`, since its losses no longer hold.
     """
     going, count = np.empty(len(cheapest), np.int64), 0
     for k in cheapest:
-        first, relieved = seats.first_counted[k], 0
-        for base in range(first, first + seats.counted[k]):
+        first, user, relieved = assignment.first_counted[k], assignment.user[k], 0
+        for base in range(first, first + assignment.counted[k]):
             relieved += excess[base % len(excess)] > 0
         if not relieved:
             continue
-        if wanted <= 0 or not spare[seats.user[k]]:
+        if wanted <= 0 or not spare[user]:
             break
-        for base in range(first, first + seats.counted[k]):
+        for base in range(first, first + assignment.counted[k]):
             excess[base % len(excess)] -= 1
-        spare[seats.user[k]] -= 1
+        spare[user] -= 1
         going[count], count, wanted = k, count + 1, wanted - relieved
     return going[:count]
-
-
-@helper
-def _coupling(
-    near: Singles, tiles: int, height: int, unit: int, tile: int, victim_tile: int, row: int
-) -> float:
-    """What a unit in `tile` leaks on a row of that tile or the next."""
-    step = (victim_tile - tile) % tiles
-    side = 1 + step if step <= 1 else 0
-    return near[(3 * unit + side) * height + row - (victim_tile + 1) * height]
-
-
-@kernel
-def offers(
-    sketch: Sketch,
-    receiver: Receiver,
-    listed: Listed,
-    users: Users,
-    seats: Seats,
-    survey: Survey,
-    power: Floats,
-    loss: Floats,
-    base_size: int,
-    limit: int,
-) -> tuple[Floats, Floats, Ints]:
-    """For each silent unit: the gain if it takes the place of the cheapest units in its way, its
-    best power then, and those units (unit, rival), filled up with -1.
-    """
-    size, gap, top, noise = listed.size, receiver.gap, receiver.top, receiver.noise
-    near, tiles, height, tile_of, units = (
-        sketch.near,
-        sketch.tiles,
-        sketch.tile_rows,
-        sketch.tile,
-        listed.units,
-    )
-    first_counted, counted, position, row, gain = (
-        seats.first_counted,
-        seats.counted,
-        seats.position,
-        listed.row,
-        listed.gain,
-    )
-    load, cheapest = np.zeros(base_size, np.int64), np.full(base_size, -1)
-    for k in range(len(power)):
-        for step in range(counted[k] if power[k] > 0.0 else 0):
-            base = (first_counted[k] + step) % base_size
-            load[base] += 1
-            other = cheapest[base]
-            if other < 0 or loss[k] * counted[other] < loss[other] * counted[k]:
-                cheapest[base] = k
-
-    gained, sent = np.full(len(power), -np.inf), np.zeros(len(power))
-    rivals, left = np.full((len(power), counted.max() // counted.min() + 2), -1), np.empty(size)
-    for k in range(len(power)):
-        if power[k] > 0.0:
-            continue
-        user, tile, harm, lost, count, step = (
-            seats.user[k],
-            tile_of[units[k]],
-            survey.harm[k],
-            0.0,
-            0,
-            0,
-        )
-        for member in range(size):
-            left[member] = survey.disturbance[size * k + member]
-        while step < counted[k]:
-            base = (first_counted[k] + step) % base_size
-            if load[base] < limit:
-                step += 1
-                continue
-            rival = cheapest[base]
-            step += counted[rival] - (base - first_counted[rival]) % base_size
-            rivals[k, count], count, lost = rival, count + 1, lost + loss[rival]
-            other = tile_of[units[rival]]
-            hears = 1.0 if position[k] <= position[rival] else receiver.residual
-            heard = 1.0 if position[rival] <= position[k] else receiver.residual
-            for member in range(size):
-                ours, theirs = size * k + member, size * rival + member
-                arriving = _coupling(near, tiles, height, units[rival], other, tile, row[ours])
-                leaving = _coupling(near, tiles, height, units[k], tile, other, row[theirs])
-                if row[ours] == row[theirs]:
-                    arriving, leaving = arriving + gain[theirs], leaving + gain[ours]
-                left[member] -= hears * arriving * power[rival]
-                harm -= heard * leaving * survey.pain[theirs]
-
-        per_nat, cost = (
-            users.weight[user] * users.rate_per_nat[user],
-            users.price[user] + max(harm, 0.0),
-        )
-        mean = 0.0
-        for member in range(size):  # from here on, the gain over the disturbance
-            left[member] = gain[size * k + member] / (gap * max(left[member], noise))
-            mean += left[member] / size
-        most = min(top / mean, users.budget[user] / (2.0 if users.rate[user] else 1.0))
-        best = min(per_nat * size / cost - 1 / mean, most)
-        if users.rate[user] == 0.0:  # any rate is better than none
-            best = max(best, min(0.1 / mean, most))
-        if best > 0.0:
-            nats = 0.0
-            for member in range(size):
-                nats += np.log1p(min(best * left[member], top))
-            gained[k], sent[k] = per_nat * nats - cost * best - lost, best
-    return gained, sent, rivals

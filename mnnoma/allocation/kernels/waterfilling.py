@@ -1,19 +1,138 @@
-"""The sweeps of iterative water-filling."""
+"""Iterative water-filling (IWF): the users in turn solve
+
+    maximise sum_n min(ln(1 + p[n] / ground[n]), cap)   subject to   sum_n p[n] <= budget
+
+where ground = SNR gap x (noise + interference from all others) / gain. The solution is
+p = clip(level - ground, 0, depth): at its *depth* a subcarrier reaches the cap.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.columns import ColumnStore, Layout, sum_columns
-from mnnoma.model.arrays import Floats, Singles
+from mnnoma.allocation.kernels.column_store import ColumnStore, sum_columns
+from mnnoma.allocation.kernels.columns import Layout
+from mnnoma.allocation.kernels.vectors import add_to, copy_to
+from mnnoma.model.arrays import Floats, Ints, Singles
 from mnnoma.model.coupling_kernels import Factors
 from mnnoma.model.jit import helper, kernel
 
 
+class Basin(NamedTuple):
+    """What the users fill."""
+
+    loss: Floats  # (pair,): the SNR gap over the gain; infinite where it is forbidden
+    budget: Floats  # (user,)
+    noise: float
+    top_sinr: float  # over the gap, at the cap
+
+
+@kernel
+def iterate(
+    factors: Factors,
+    layout: Layout,
+    store: ColumnStore,
+    basin: Basin,
+    power: Floats,
+    leaked: Singles,
+    tolerance: float,
+    most_iterations: int,
+) -> tuple[int, bool]:
+    """Update `power` (unit,) and `leaked` (layer, user, row) until no user moves more than the
+    share `tolerance` of its budget. Returns the iterations made, and whether that came about.
+    """
+    size, rows, users = layout.size, layout.first_row[-1], len(layout.numerology)
+    received = np.zeros(rows)  # from all users
+    _add_received(layout, power, leaked, received)
+    levels, work = np.full(users, np.inf), np.empty((4, layout.first_row[1]))
+    column, sending = np.empty(2 * rows, np.float32), np.empty(rows + 1, np.int64)
+    for iteration in range(most_iterations):
+        settled = True
+        for user in range(users):
+            first, last = layout.first_unit[user], layout.first_unit[user + 1]
+            own, on_own_rows = power[first:last], received[layout.row[first] :]
+            gain, loss = layout.gain[size * first : size * last], basin.loss[size * first :]
+            ground, poured = work[0][: len(gain)], work[1][: len(own)]
+
+            _grounds(on_own_rows, gain, own, basin.noise, loss, ground)
+            levels[user] = _pour(ground, own, basin, user, levels[user], work[2], work[3], poured)
+            settled &= _move(own, poured, gain, on_own_rows) <= tolerance * basin.budget[user]
+
+            length = store.part_start[user, -1]
+            if length:
+                count = _list_sending(own, first, sending)
+                sum_columns(factors, layout, store, power, sending[:count], column[:length])
+                _replace_leakage(layout, store.part_start[user], column, user, leaked, received)
+        if settled:
+            return iteration + 1, True
+    return most_iterations, False
+
+
+@kernel
+def water_level(ground: Floats, budget: float) -> float:
+    """The level for one budget, without a cap."""
+    return _level(ground, budget, np.inf)
+
+
 @helper
-def water_level(ground: Floats, budget: float, guess: float) -> float:
+def _add_received(layout: Layout, power: Floats, leaked: Singles, out: Floats) -> None:
+    size = layout.size
+    for user in range(len(layout.numerology)):
+        for layer in range(len(leaked)):
+            add_to(out, 1.0, leaked[layer, user])
+        for unit in range(layout.first_unit[user], layout.first_unit[user + 1]):
+            if power[unit] > 0.0:
+                add_to(out[layout.row[unit] :], power[unit], layout.gain[size * unit :][:size])
+
+
+@helper
+def _grounds(
+    received: Floats, gain: Floats, power: Floats, noise: float, loss: Floats, out: Floats
+) -> None:
+    """ground = loss (noise + all that is received - the own signal), on one user's pairs."""
+    size = len(out) // len(power)
+    if size == 1:  # apart, so that it vectorises
+        for k in range(len(out)):
+            out[k] = received[k] - gain[k] * power[k]
+    else:
+        for unit in range(len(power)):
+            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
+                out[k] = received[k] - gain[k] * power[unit]
+    for k in range(len(out)):
+        out[k] = (noise + (out[k] if out[k] > 0.0 else 0.0)) * loss[k]
+
+
+@helper
+def _pour(
+    pair_ground: Floats,
+    power: Floats,
+    basin: Basin,
+    user: int,
+    guess: float,
+    block_ground: Floats,
+    depth: Floats,
+    out: Floats,
+) -> float:
+    """Write one user's new powers. Returns its level without the cap, as the next `guess`."""
+    ground, budget, capped = pair_ground, basin.budget[user], basin.top_sinr < np.inf
+    if capped or len(pair_ground) > len(out):
+        ground = block_ground[: len(out)]
+        _block_grounds(pair_ground, power, basin.top_sinr, ground, depth)
+    level = free_level = _level(ground, budget, guess)
+    if capped:
+        level = _capped_level(ground, depth, budget, level, out)
+    for n in range(len(out)):
+        out[n] = level - ground[n] if ground[n] < level else 0.0
+    for n in range(len(out) if capped else 0):
+        out[n] = depth[n] if depth[n] < out[n] else out[n]
+    return free_level
+
+
+@helper
+def _level(ground: Floats, budget: float, guess: float) -> float:
     """The level at which max(level - ground, 0) sums to the budget, by Newton's method.
 
-    It needs no sorting, and from the last sweep's level it takes two passes. Forbidden subcarriers
-    have an infinite ground.
+    It needs no sorting, and from the last iteration's level it takes two passes.
     """
     level, previous = guess, -1
     for attempt in range(len(ground) + 3):
@@ -29,12 +148,16 @@ def water_level(ground: Floats, budget: float, guess: float) -> float:
 
 
 @helper
-def capped_level(ground: Floats, depth: Floats, budget: float, level: float) -> float:
-    """The same where no unit takes more than its `depth`, from the level without that limit.
+def _capped_level(
+    ground: Floats, depth: Floats, budget: float, level: float, rest: Floats
+) -> float:
+    """The same where no unit takes more than its depth, from the level without that limit.
 
-    Each round fills up the units that have reached their depth, and shares what is left anew.
+    Each round fills up the units that have reached their depth, and shares what is left among the
+    `rest`.
     """
-    rest, left = ground.copy(), budget
+    copy_to(rest, ground)
+    left = budget
     while True:
         before = left
         for n in range(len(rest)):
@@ -42,122 +165,67 @@ def capped_level(ground: Floats, depth: Floats, budget: float, level: float) -> 
                 rest[n], left = np.inf, left - depth[n]
         if left == before:
             return level
-        level = water_level(rest, left, level)
+        level = _level(rest, left, level)
 
 
 @helper
-def block_grounds(ground: Floats, power: Floats, top: float, out: Floats, depth: Floats) -> None:
+def _block_grounds(ground: Floats, power: Floats, top: float, out: Floats, depth: Floats) -> None:
     """Each unit's ground, and the power at which all its subcarriers reach the SINR `top`.
 
     A block stands for one subcarrier whose rate has the same slope at the present power, so a
-    settled filling is the exact one.
+    settled filling is the exact one: 1 / (out + p) = mean of 1 / (ground + p).
     """
     size = len(ground) // len(power)
     for unit in range(len(power)):
-        slope = lowest = highest = 0.0
+        slope = best = highest = 0.0
         for pair in range(np.uint64(size * unit), np.uint64(size * unit + size)):
             slope += 1 / (ground[pair] + power[unit])
-            lowest = max(lowest, 1 / ground[pair])
+            best = max(best, 1 / ground[pair])
             highest = max(highest, ground[pair])
-        out[unit] = max(size / slope - power[unit], 1 / lowest)
+        out[unit] = max(size / slope - power[unit], 1 / best)
         depth[unit] = top * highest
 
 
-@kernel
-def sweep_users(
-    factors: Factors,
-    layout: Layout,
-    store: ColumnStore,
-    loss: Floats,
-    noise: float,
-    top: float,
-    budgets: Floats,
-    power: Floats,
-    leaked: Singles,
-    tolerance: float,
-    most_sweeps: int,
-) -> tuple[int, bool]:
-    """Let the users water-fill in turn, updating `power` and `leaked` (layer, user, row) in place.
+@helper
+def _move(power: Floats, poured: Floats, gain: Floats, received: Floats) -> float:
+    """Give one user its new powers, and update its signal in `received`. Returns sum |change|."""
+    size, moved = len(gain) // len(power), 0.0
+    for unit in range(len(power)):
+        moved += abs(poured[unit] - power[unit])
+    if size == 1:  # apart, so that it vectorises
+        for k in range(len(power)):
+            received[k] += gain[k] * (poured[k] - power[k])
+    else:
+        for unit in range(len(power)):
+            add_to(received[size * unit :], poured[unit] - power[unit], gain[size * unit :][:size])
+    copy_to(power, poured)
+    return moved
 
-    `loss` is the SNR gap over each pair's gain, and infinite where it is forbidden. No subcarrier
-    gains from an SINR over the gap beyond `top`.
 
-    Each user's leakage is summed afresh in float32, and only the difference enters the float64
-    total, so rounding does not build up. Returns the sweeps made and whether the powers settled.
+@helper
+def _list_sending(power: Floats, first_unit: int, out: Ints) -> int:
+    count = 0
+    for n in range(len(power)):
+        out[np.uint64(count)] = first_unit + n
+        count += power[n] > 0.0
+    return count
+
+
+@helper
+def _replace_leakage(
+    layout: Layout, part_start: Ints, new: Singles, user: int, leaked: Singles, received: Floats
+) -> None:
+    """Store one user's leakage, given in parts, and update `received`.
+
+    It was summed afresh in float32, and only the difference enters the float64 total, so rounding
+    does not build up.
     """
-    first_unit, first_row, gain = layout.first_unit, layout.first_row, layout.gain
-    users, size, most = len(layout.numerology), layout.grid_pairs.shape[1], first_row[1]
-    total = np.zeros(first_row[-1])  # all that arrives on each row
-    for user in range(users):
-        for layer in range(len(leaked)):
-            for row in range(len(total)):
-                total[row] += leaked[layer, user, row]
-        shift = first_row[layout.numerology[user]] - size * first_unit[user]
-        for unit in range(first_unit[user], first_unit[user + 1]):
-            for pair in range(size * unit, size * unit + size):
-                total[pair + shift] += gain[pair] * power[unit]
-    levels = np.full(users, np.inf)
-    ground, pair_ground, depth = np.empty(most), np.empty(most), np.empty(most)
-    column = np.empty(2 * len(total), np.float32)
-    active = np.empty(most + 1, np.int64)
-
-    for sweep in range(most_sweeps):
-        settled = True
-        for user in range(users):
-            first, last, budget = first_unit[user], first_unit[user + 1], budgets[user]
-            count, pairs = last - first, slice(size * first, size * last)
-            p, g, inverse = power[first:last], gain[pairs], loss[pairs]
-            arriving = total[first_row[layout.numerology[user]] :]
-            moved = 0.0
-            if size == 1 and top == np.inf:  # the same steps as below, in loops that vectorise
-                for n in range(count):
-                    others = arriving[n] - g[n] * p[n]
-                    ground[n] = (noise + (others if others > 0.0 else 0.0)) * inverse[n]
-                level = levels[user] = water_level(ground[:count], budget, levels[user])
-                for n in range(count):
-                    moved += abs((level - ground[n] if ground[n] < level else 0.0) - p[n])
-                for n in range(count):
-                    poured = level - ground[n] if ground[n] < level else 0.0
-                    arriving[n] += g[n] * (poured - p[n])
-                    p[n] = poured
-            else:
-                for n in range(count):
-                    for k in range(np.uint64(size * n), np.uint64(size * n + size)):
-                        pair_ground[k] = (noise + max(arriving[k] - g[k] * p[n], 0.0)) * inverse[k]
-                block_grounds(pair_ground[: len(g)], p, top, ground, depth)
-                level = levels[user] = water_level(ground[:count], budget, levels[user])
-                if top < np.inf:
-                    level = capped_level(ground[:count], depth, budget, level)
-                for n in range(count):
-                    poured = min(level - ground[n], depth[n]) if ground[n] < level else 0.0
-                    for k in range(np.uint64(size * n), np.uint64(size * n + size)):
-                        arriving[k] += g[k] * (poured - p[n])
-                    moved, p[n] = moved + abs(poured - p[n]), poured
-            settled &= moved <= tolerance * budget
-
-            place = store.place[user]
-            if place[-1] == 0:
-                continue
-            sending = 0
-            for n in range(count):
-                active[np.uint64(sending)] = first + n
-                sending += p[n] > 0.0
-            sum_columns(factors, layout, store, power, user, active[:sending], column[: place[-1]])
-            for part in range(len(leaked) * (len(first_row) - 1)):
-                layer, numerology = divmod(part, len(first_row) - 1)
-                new = column[place[part] : place[part + 1]]
-                old = leaked[layer, user, first_row[numerology] :]
-                rows = total[first_row[numerology] :]
-                for n in range(len(new)):
-                    rows[n] += np.float64(new[n]) - np.float64(old[n])
-                    old[n] = new[n]
-        if settled:
-            return sweep + 1, True
-    return most_sweeps, False
-
-
-@kernel
-def pour(ground: Floats, budget: float) -> Floats:
-    """Water-fill one budget."""
-    level = water_level(ground, budget, np.inf)
-    return np.where(ground < level, level - ground, 0.0)
+    numerologies = len(layout.first_row) - 1
+    for layer in range(len(leaked)):
+        for numerology in range(numerologies):
+            part, row = layer * numerologies + numerology, layout.first_row[numerology]
+            now = new[part_start[part] : part_start[part + 1]]
+            before, rows = leaked[layer, user, row:], received[row:]
+            for n in range(len(now)):
+                rows[n] += np.float64(now[n]) - np.float64(before[n])
+                before[n] = now[n]

@@ -1,10 +1,10 @@
-"""The `native` solver under a top rate, by the method of multipliers.
+"""The `native` solver under a cap, by the method of multipliers.
 
-A subcarrier's rate has a kink at the SINR `top`. So its slope alpha_k is scaled by a *keenness*,
+A subcarrier's rate has a kink at the SINR `top`. So its slope alpha_k is scaled by a *multiplier*,
 which ends at 1 under the cap, near 0 above it, and at the cap as the multiplier that holds the SINR
 there. With room = top / SINR, each step sets
 
-    slow <- min(slow room^(1/8), 1),      keenness = min(slow room^sharpness, 1).
+    slow <- min(slow room^(1/8), 1),      multiplier = min(slow room^sharpness, 1).
 
 The slow part alone would swing about the multiplier for ever. A step can lose until the multipliers
 have settled, so the solver follows its own path and reports only the points that gain.
@@ -15,9 +15,9 @@ from itertools import repeat
 
 import numpy as np
 
-from mnnoma.allocation.kernels.native import problem_rates, problem_sinr
+from mnnoma.allocation.kernels.bound import problem_rates, problem_sinr
 from mnnoma.allocation.kernels.prices import climb_bound
-from mnnoma.allocation.kernels.relaxation import LEAST_KEENNESS
+from mnnoma.allocation.kernels.relaxation import HIGHEST_PRICE, LEAST_MULTIPLIER
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.problem import Problem
 from mnnoma.model.arrays import Floats
@@ -25,8 +25,7 @@ from mnnoma.model.arrays import Floats
 _ATTEMPTS = ((0.5, 100), (2, 200), (8, 400))  # the sharpness, and the steps without a gain
 _GAIN = 1e-5  # bit/s/Hz
 _SETTLED = 1e-4  # relative: how near its best point a path must end
-_MARGIN = 1e-4  # relative: a path only approaches the floor, so it aims above
-_HIGHEST_PRICE = 300.0  # of a floor, which that margin may put beyond the cap
+_MARGIN = 1e-4  # relative: a path only approaches a minimum rate, so it aims above
 
 
 def gains_under_cap(
@@ -37,8 +36,8 @@ def gains_under_cap(
     A path that does not settle starts again from its best point, sharper and in shorter steps.
     """
     aim = goal._replace(
-        floor=goal.floor * (1 + _MARGIN),
-        shortfall_weight=min(goal.shortfall_weight, _HIGHEST_PRICE),
+        min_rate=goal.min_rate * (1 + _MARGIN),
+        shortfall_weight=min(goal.shortfall_weight, HIGHEST_PRICE),  # the margin may pass the cap
     )
     best = power, np.ones(problem.gain.size), weight
     reported = highest = goal.value(problem_rates(problem, power))
@@ -47,9 +46,9 @@ def gains_under_cap(
         idle, stride = 0, 0.5 / sharpness
         while (idle := idle + 1) <= patience:
             room = np.clip(np.expm1(problem.cap) / problem_sinr(problem, power), 1e-20, 1e20)
-            slow = np.clip(slow * room**0.125, LEAST_KEENNESS, 1)
-            keenness = np.clip(slow * room**sharpness, LEAST_KEENNESS**2, 1)
-            target, _ = climb_bound(problem, aim, power, weight, keenness, 1, 0.0)
+            slow = np.clip(slow * room**0.125, LEAST_MULTIPLIER, 1)
+            multiplier = np.clip(slow * room**sharpness, LEAST_MULTIPLIER**2, 1)
+            target, _ = climb_bound(problem, aim, power, weight, multiplier, 1, 0.0)
             power = power ** (1 - stride) * target**stride
             if (value := goal.value(problem_rates(problem, power))) > highest:
                 best, highest = (power, slow, weight.copy()), value

@@ -1,7 +1,7 @@
 """The `cvxpy` solver: the paper's convex subproblem as written, for reading and cross-checking.
 
     maximise    F(bound),   bound_i = sum_k min(alpha_k ln(SINR_k) + beta_k, cap)
-    subject to  sum_k p_k <= budget_i,   bound_i >= floor_i
+    subject to  sum_k p_k <= budget_i,   bound_i >= min_rate_i
 
 The fair rate F is the sum by default, and otherwise enters by its bound in `native.py`.
 
@@ -23,7 +23,7 @@ from mnnoma.model.arrays import Floats, Ints
 
 _TRUST = 3.0
 _SMALL_SHARE = 1e-4
-_MARGIN = 1e-7  # aims above the floor by about the solver's accuracy
+_MARGIN = 1e-7  # aims above the minimum rate by about the solver's accuracy
 # Clarabel sometimes stalls near the boundary of the cones, and shorter steps get it through.
 _STEP_FRACTIONS = (0.9, 0.7, 0.5)
 
@@ -70,8 +70,8 @@ class CvxpySolver:
         rate = per_nat @ np.minimum(np.log1p(sinr), problem.cap)
         objective = goal.fair_weight * _fair_bound(goal, bound, rate)
         constraints = [shares <= 1, spent <= 1]
-        # A bound may be negative, but a rate always meets a floor of zero.
-        shortfall = cp.multiply(goal.floor > 0, goal.floor + _MARGIN - bound)
+        # A bound may be negative, but a rate always meets a minimum of zero.
+        shortfall = cp.multiply(goal.min_rate > 0, goal.min_rate + _MARGIN - bound)
         if goal.common:
             objective += cp.min(bound)
         elif goal.shortfall_weight == np.inf:

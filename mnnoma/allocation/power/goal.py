@@ -9,7 +9,7 @@ from mnnoma.allocation.names import FLOOR_TOLERANCE
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.fairness import fair_rate
 
-FLOOR_SLACK = 1e-6  # bit/s/Hz that a solver may miss a hard floor by
+RATE_SLACK = 1e-6  # bit/s/Hz that a solver may miss a hard minimum rate by
 # A little of the fair rate keeps users with rate to spare from fading out while others are served.
 _SEEKING_FAIR_WEIGHT = 1e-3
 _COMMON_FAIR_WEIGHT = 1e-6
@@ -18,14 +18,14 @@ _LEAST_TARGET = 0.05  # relative to the highest, so that every user keeps a weig
 
 
 class Goal(NamedTuple):
-    """Maximise fair_weight * F(rate) - shortfall_weight * sum(max(floor - rate, 0)).
+    """Maximise fair_weight * F(rate) - shortfall_weight * sum(max(min_rate - rate, 0)).
 
     F is the fair rate of `model/fairness.py`, by default the sum rate. An infinite
-    `shortfall_weight` makes the floor a constraint. With `common`, the smallest rate takes the
-    place of the second term.
+    `shortfall_weight` makes the minimum rates a constraint. With `common`, the smallest rate
+    takes the place of the second term.
     """
 
-    floor: Floats
+    min_rate: Floats
     weights: Floats  # mean 1, apart from the zeros of users who are left out
     alpha: float = 0.0
     fair_weight: float = 1.0
@@ -34,26 +34,26 @@ class Goal(NamedTuple):
 
     @classmethod
     def of(cls, link: Link) -> Self:
-        """The fair rate under the floor."""
-        return cls(link.floor.copy(), link.weights, link.alpha)
+        """The fair rate under the minimum rates."""
+        return cls(link.min_rate.copy(), link.weights, link.alpha)
 
     def fallback(self, link: Link) -> Self:
-        """What is maximised when no point is found that meets the floor."""
+        """What is maximised when no point is found that meets the minimum rates."""
         if link.on_infeasible == "max_min":
             equal = (self.weights > 0).astype(float)
-            return type(self)(self.floor, equal, 0.0, _COMMON_FAIR_WEIGHT, common=True)
+            return type(self)(self.min_rate, equal, 0.0, _COMMON_FAIR_WEIGHT, common=True)
         return self._replace(shortfall_weight=link.shortfall_weight)
 
     def seeking(self) -> Self:
-        """The goal that leads to the floor."""
+        """The goal that leads to the minimum rates."""
         return self._replace(fair_weight=_SEEKING_FAIR_WEIGHT, shortfall_weight=1.0)
 
     def balancing(self) -> Self:
         """A smooth goal that keeps the rates in proportion to the minimum rates, or else equal."""
-        target = np.ones_like(self.floor) if self.common else self.floor / self.floor.max()
+        target = np.ones_like(self.min_rate) if self.common else self.min_rate / self.min_rate.max()
         weights = np.maximum(target, _LEAST_TARGET) ** _BALANCING_ALPHA * (self.weights > 0)
         weights /= weights[weights > 0].mean()
-        return type(self)(np.zeros_like(self.floor), weights, _BALANCING_ALPHA)
+        return type(self)(np.zeros_like(self.min_rate), weights, _BALANCING_ALPHA)
 
     def among(self, users: Ints) -> Self:
         """The goal of some users while the others are silent.
@@ -65,13 +65,13 @@ class Goal(NamedTuple):
         if self.alpha < 1 and len(users) < np.count_nonzero(self.weights):
             scale = self.weights.sum() / len(users) * max(kept ** (1 / (1 - self.alpha)), 1e-6)
         return self._replace(
-            floor=self.floor[users],
+            min_rate=self.min_rate[users],
             weights=weights / weights.mean(),
             fair_weight=self.fair_weight * (1.0 if self.common else scale),
         )
 
     def shortfall(self, rate: Floats) -> Floats:
-        return np.maximum(self.floor - rate, 0)
+        return np.maximum(self.min_rate - rate, 0)
 
     def fair(self, rate: Floats) -> float:
         if self.alpha == 0:
@@ -83,7 +83,7 @@ class Goal(NamedTuple):
         if self.common:
             return float(total + rate.min())
         if self.shortfall_weight == np.inf:
-            return total if self.shortfall(rate).max() <= FLOOR_SLACK else -np.inf
+            return total if self.shortfall(rate).max() <= RATE_SLACK else -np.inf
         return float(total - self.shortfall_weight * self.shortfall(rate).sum())
 
     @property
@@ -104,13 +104,13 @@ class Goal(NamedTuple):
         return int(np.count_nonzero(weights)), self._replace(weights=weights)
 
 
-def meets_floor(floor: Floats, rate: Floats) -> bool:
-    return bool((rate >= floor - FLOOR_TOLERANCE).all())
+def meets_min_rates(min_rate: Floats, rate: Floats) -> bool:
+    return bool((rate >= min_rate - FLOOR_TOLERANCE).all())
 
 
 def merit(link: Link, rate: Floats) -> tuple[bool, int, float]:
-    """Larger is better: the floor first, then the users served if that counts, then the goal."""
-    met, goal = meets_floor(link.floor, rate), Goal.of(link)
+    """Larger is better: the minimum rates, then the users served if that counts, then the goal."""
+    met, goal = meets_min_rates(link.min_rate, rate), Goal.of(link)
     count, goal = (goal if met else goal.fallback(link)).served(rate)
     if met:
         return True, count, goal.fair(rate)

@@ -48,13 +48,13 @@ def power_control(gain: ArrayLike, noise: ArrayLike, max_power: ArrayLike) -> Fl
         cross,
         relative[links, links].reshape(-1, 1),
         first_unit=np.arange(count + 1),
-        first_heard=np.zeros(count, dtype=np.int64),
+        first_source=np.zeros(count, dtype=np.int64),
         rate_per_nat=np.full(count, 1 / np.log(2)),
         budget=np.ones(count),
     )
     whisper = 0.1 / (1 + cross.sum(axis=1))  # together, the others stay well under the noise
     starts = [np.ones(count), *np.maximum(np.eye(count), whisper[:, None])]
-    goal = Goal(floor=np.zeros(count), weights=np.ones(count))
+    goal = Goal(min_rate=np.zeros(count), weights=np.ones(count))
     ascents = (maximise(problem, goal, start, NativeSolver) for start in starts)
     best = max(ascents, key=lambda ascent: ascent.objective[-1])
     if not best.converged:

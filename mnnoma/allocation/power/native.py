@@ -2,25 +2,25 @@
 
 The subproblem maximises a goal of the bounds  sum_k alpha_k ln(SINR_k) + beta,  one a user.
 Replacing each ln(noise + interference) by its tangent gives a lower bound that separates by unit.
-For weights w = the goal's slope + floor price, that has the closed-form maximum
+For weights w = the goal's slope + the price of the minimum rate, that has the closed-form maximum
 
     p_l = w_user alpha_l / (budget price of user + sum_i w_i harm[i, l]),
 
-the SCALE update of Papandriopoulos and Evans. Newton's method on the dual finds the floor prices
-exactly, so every step keeps the floor and the goal cannot fall. Repeating the step converges to the
+the SCALE update of Papandriopoulos and Evans. Newton's method on the dual finds those prices
+exactly, so every step keeps the minimum rates and the goal cannot fall. Repeated, it reaches the
 subproblem's optimum.
 
 A curved fair rate is a convex function of a sum of one concave term a user, so that sum bounds it
-from below too, and the dual finds its slopes with the floor prices.
+from below too, and the dual finds its slopes with the prices.
 
-`capped.py` adds what a top rate needs.
+`capped.py` adds what a cap needs.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from mnnoma.allocation.kernels.native import problem_rates
+from mnnoma.allocation.kernels.bound import problem_rates
 from mnnoma.allocation.kernels.prices import climb_bound
 from mnnoma.allocation.power.capped import gains_under_cap
 from mnnoma.allocation.power.goal import Goal

@@ -15,7 +15,7 @@ class Problem(NamedTuple):
     coupling: Floats  # (victim pair, source unit)
     gain: Floats  # (unit, subcarrier of the unit), over the SNR gap
     first_unit: Ints  # (user + 1,); every user has at least one
-    first_heard: Ints  # (user,): the user's rows of `coupling` are zero before this column
+    first_source: Ints  # (user,): the user's rows of `coupling` are zero before this column
     rate_per_nat: Floats  # (user,)
     budget: Floats  # (user,)
     cap: float = np.inf  # nats on a subcarrier
@@ -34,14 +34,14 @@ def restrict(link: Link, power: Floats, order: Ints | None) -> tuple[Problem, In
     users = turns[counts[turns] > 0]
     first_unit = np.concatenate([[0], np.cumsum(counts[users])])
     if order is None or settings.sic_residual or link.moving:
-        first_heard = np.zeros_like(users)
+        first_source = np.zeros_like(users)
     else:
-        first_heard = first_unit[:-1] if settings.isi else first_unit[1:]
+        first_source = first_unit[:-1] if settings.isi else first_unit[1:]
     problem = Problem(
         link.among(units, order),
         link.gain[units] / link.noise / link.gap,
         first_unit,
-        first_heard,
+        first_source,
         link.rate_per_nat[users],
         link.budgets[users],
         link.cap,

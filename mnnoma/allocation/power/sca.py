@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnnoma.allocation.kernels.native import problem_rates, run_ahead
+from mnnoma.allocation.kernels.bound import problem_rates, run_ahead
 from mnnoma.allocation.power.goal import Goal
 from mnnoma.allocation.power.problem import Problem
 from mnnoma.model.arrays import Floats

@@ -1,6 +1,6 @@
-"""Stage 2: power control on given units, under a floor that may be out of reach.
+"""Stage 2: power control on given units, under minimum rates that may be out of reach.
 
-maximise the fair rate   subject to   each user's budget,   rate[i] >= floor[i]
+maximise the fair rate   subject to   each user's budget,   rate[i] >= min_rate[i]
 """
 
 from dataclasses import replace
@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.goal import FLOOR_SLACK, Goal
+from mnnoma.allocation.power.goal import RATE_SLACK, Goal
 from mnnoma.allocation.power.native import NativeSolver
 from mnnoma.allocation.power.problem import Problem, restrict
 from mnnoma.allocation.power.sca import TOLERANCE, Ascent, SolverType, maximise
@@ -27,32 +27,32 @@ def control_power(
     solver: SolverType = NativeSolver,
     tolerance: float = TOLERANCE,
 ) -> Allocation:
-    """Seek the floor and maximise the fair rate under it, or else do what `on_infeasible` says."""
+    """Seek the minimum rates and maximise the fair rate under them, or follow `on_infeasible`."""
     problem, units, users = restrict(link, start, order)
     power = np.zeros_like(start)
     if not users.size:
         return Allocation(power, order)
-    goal, silent_shortfall = Goal.of(link).among(users), np.delete(link.floor, users).sum()
+    goal, silent_shortfall = Goal.of(link).among(users), np.delete(link.min_rate, users).sum()
     climb = partial(maximise, problem, solver=solver, tolerance=tolerance)
     phases: list[Ascent] = []
 
-    def meets_floor() -> bool:
-        return bool(phases) and not silent_shortfall and _meets(phases[-1], goal.floor)
+    def meets_min_rates() -> bool:
+        return bool(phases) and not silent_shortfall and _meets(phases[-1], goal.min_rate)
 
-    gains, needed = np.split(problem.gain, problem.first_unit[1:-1]), goal.floor - FLOOR_SLACK
+    gains, needed = np.split(problem.gain, problem.first_unit[1:-1]), goal.min_rate - RATE_SLACK
     if not silent_shortfall and reachable_alone(
         gains, problem.budget, problem.cap, needed / problem.rate_per_nat
     ):
-        phases.append(_seek_floor(problem, goal.seeking(), start[units], solver))
+        phases.append(_seek_min_rates(problem, goal.seeking(), start[units], solver))
     offset = 0.0
-    if not meets_floor():
+    if not meets_min_rates():
         if link.on_infeasible == "skip":
             steps = sum(phase.steps for phase in phases)
             return Allocation(start, order, steps, all(phase.converged for phase in phases))
         fallback = goal.fallback(link)
         phases.append(climb(fallback, start[units]))
         offset = 0.0 if fallback.common else -fallback.shortfall_weight * silent_shortfall
-    if meets_floor():
+    if meets_min_rates():
         phases.append(climb(goal, phases[-1].power))
 
     last = phases[-1]
@@ -66,7 +66,7 @@ def without_negligible(problem: Problem, power: Floats) -> Floats:
     return np.where(power * problem.gain.max(axis=1) > _NEGLIGIBLE_SNR, power, 0)
 
 
-def _seek_floor(problem: Problem, goal: Goal, start: Floats, solver: SolverType) -> Ascent:
+def _seek_min_rates(problem: Problem, goal: Goal, start: Floats, solver: SolverType) -> Ascent:
     """Shrink the total shortfall until it is gone, or shrinks too slowly ever to go."""
 
     def enough(ascent: Ascent) -> bool:
@@ -74,14 +74,14 @@ def _seek_floor(problem: Problem, goal: Goal, start: Floats, solver: SolverType)
         stalled = (
             len(recent) == 6 and recent[-1] - recent[0] < goal.shortfall(ascent.rate).sum() / 200
         )
-        return stalled or _meets(ascent, goal.floor)
+        return stalled or _meets(ascent, goal.min_rate)
 
     ascent = maximise(problem, goal, start, solver, enough)
     return replace(ascent, converged=ascent.converged or enough(ascent))
 
 
-def _meets(ascent: Ascent, floor: Floats) -> bool:
-    return bool((ascent.rate >= floor - FLOOR_SLACK).all())
+def _meets(ascent: Ascent, min_rate: Floats) -> bool:
+    return bool((ascent.rate >= min_rate - RATE_SLACK).all())
 
 
 def reachable_alone(gains: list[Floats], budgets: Floats, cap: float, needed: Floats) -> bool:

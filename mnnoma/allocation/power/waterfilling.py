@@ -8,23 +8,30 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mnnoma.allocation.kernels.waterfilling import pour, sweep_users
+from mnnoma.allocation.kernels.waterfilling import Basin, iterate, water_level
 from mnnoma.allocation.link import Link
 from mnnoma.errors import InputError
 from mnnoma.model.arrays import Floats, Mask, Singles
 
-TOLERANCE = 1e-4  # of a user's budget, moved in one sweep
-MOST_SWEEPS = 300  # with mixed numerologies IWF need not converge
+TOLERANCE = 1e-4  # of a user's budget, moved in one iteration
+MOST_ITERATIONS = 300  # with mixed numerologies IWF need not converge
 
 
 @dataclass(frozen=True)
 class Filling:
     """Where IWF stopped."""
 
+    allowed: Mask  # (unit,)
     power: Floats  # (unit,)
     leaked: Singles  # (layer, user, row)
-    sweeps: int  # since zero power
+    iterations: int  # since zero power
     settled: bool
+
+    def without(self, units: ArrayLike) -> Mask:
+        """The allowed units, less these."""
+        allowed = self.allowed.copy()
+        allowed[np.asarray(units)] = False
+        return allowed
 
 
 def waterfill(gain_to_noise: ArrayLike, budget: float) -> Floats:
@@ -47,7 +54,8 @@ def waterfill(gain_to_noise: ArrayLike, budget: float) -> Floats:
         return np.zeros(ratio.shape)
     with np.errstate(divide="ignore", over="ignore"):
         ground = 1 / ratio.astype(float)
-    return pour(ground - ground.min(), float(budget))
+    ground -= ground.min()
+    return (water_level(ground, float(budget)) - ground).clip(0)
 
 
 def waterfill_in_turn(
@@ -55,7 +63,7 @@ def waterfill_in_turn(
     allowed: Mask,
     start: Filling | None = None,
     tolerance: float = TOLERANCE,
-    most_sweeps: int = MOST_SWEEPS,
+    most_iterations: int = MOST_ITERATIONS,
 ) -> Filling:
     """IWF: each user in turn fills its allowed units against the noise and all the others.
 
@@ -63,24 +71,16 @@ def waterfill_in_turn(
     """
     if start is None:
         shape = (1 + link.moving, link.users, link.layout.first_row[-1])
-        start = Filling(np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
+        start = Filling(allowed, np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
     power, leaked = start.power.copy(), start.leaked.copy()
     loss = np.full(link.gain.shape, np.inf)
     np.divide(
         link.gap, link.gain, out=loss, where=(allowed & link.usable)[:, None] & (link.gain > 0)
     )
-    sweeps, settled = sweep_users(
-        link.factors,
-        link.layout,
-        link.columns,
-        loss.ravel(),
-        link.noise,
-        np.expm1(link.cap),
-        link.budgets,
-        power,
-        leaked,
-        tolerance,
-        most_sweeps,
+    basin = Basin(loss.ravel(), link.budgets, link.noise, float(np.expm1(link.cap)))
+    iterations, settled = iterate(
+        link.factors, link.layout, link.columns, basin, power, leaked, tolerance, most_iterations
     )
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
-    return Filling(link.within_budgets(power), leaked, start.sweeps + sweeps, settled)
+    power = link.within_budgets(power)
+    return Filling(allowed, power, leaked, start.iterations + iterations, settled)

@@ -43,11 +43,11 @@ def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
     layouts = _ranked_layouts(link, goal)[:finished]
     finalists = [_assigned(link, goal, parts) for parts in layouts]
     entered = _MOST_FINISHED if len(link.units.width) <= _FEW_SPOTS else 2
-    # The first seats the most users, even if one of them has faded for now.
-    for relaxation in [finalists[0], *nlargest(entered, finalists[1:], key=Relaxation.promise)]:
+    # The first has room for the most users, even if one of them has faded for now.
+    for relaxation in [finalists[0], *nlargest(entered, finalists[1:], key=Relaxation.score)]:
         if not hopeless(relaxation):
             finish(relaxation, solver, contest)
-    if goal.common or (goal.hard and not contest.floor_met):
+    if goal.common or (goal.hard and not contest.min_rates_met):
         # Rates follow whole units here, so weights that chase a target rate overshoot it.
         for parts in layouts[:2]:
             balanced = _assigned(link, goal.balancing(), parts)
@@ -59,18 +59,18 @@ def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
 
 def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
     """Move borders while that pays, in ever shorter strides. Returns all tried, best first."""
-    promises: dict[Parts, tuple[int, int, float]] = {}
+    scores: dict[Parts, tuple[int, int, float]] = {}
 
-    def promise(parts: Parts) -> tuple[int, int, float]:
-        if (distinct := parts.without_empty()) not in promises:
-            served, value = _relaxed(link, goal, distinct).promise()
+    def score(parts: Parts) -> tuple[int, int, float]:
+        if (distinct := parts.without_empty()) not in scores:
+            served, value = _relaxed(link, goal, distinct).score()
             # In a relaxation users may share a block, but in the end each needs its own.
-            seats = distinct.seats(link) if goal.needs_everyone else 0
-            promises[distinct] = seats, min(served, seats), value
-        return promises[distinct]
+            room = distinct.room(link) if goal.needs_everyone else 0
+            scores[distinct] = room, min(served, room), value
+        return scores[distinct]
 
     if len(link.units.width) <= _FEW_SPOTS:
-        return sorted(all_layouts(link), key=promise, reverse=True)
+        return sorted(all_layouts(link), key=score, reverse=True)
     used, widths = link.units.band.used, np.unique(link.units.width).tolist()
     racing = list(first_layouts(link))
     # In the last rounds, a border between narrower numerologies moves by their units.
@@ -78,13 +78,13 @@ def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
     for (share, going_on), grain in zip(_STRIDES, grains, strict=True):
         stride = grain * max(round(share * used / grain), 1)
         for place, parts in enumerate(racing):
-            while (best := max([parts, *parts.moved(stride)], key=promise)) != parts:
+            while (best := max([parts, *parts.moved(stride)], key=score)) != parts:
                 parts = best
             racing[place] = parts
-        racing = sorted(racing, key=promise, reverse=True)[:going_on]
+        racing = sorted(racing, key=score, reverse=True)[:going_on]
     for numerology in numerologies_in_use(link).tolist():  # alone, it suffers no INI
-        promise(Parts((numerology,), (used,)))
-    return sorted(promises, key=promise, reverse=True)
+        score(Parts((numerology,), (used,)))
+    return sorted(scores, key=score, reverse=True)
 
 
 def _assigned(link: Link, goal: Goal, parts: Parts) -> Relaxation:

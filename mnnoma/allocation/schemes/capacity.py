@@ -14,7 +14,7 @@ from mnnoma.model.delivery import gap_and_cap, rate_per_nat
 from mnnoma.model.scenario import Scenario, band_of
 
 _RELATIVE_GAP = 1e-5
-_SWEEPS_A_CHECK = 20
+_ITERATIONS_A_CHECK = 20
 _MOST_CHECKS = 2_000
 
 
@@ -22,7 +22,7 @@ def sum_capacity(scenario: Scenario) -> float:
     """The sum capacity in bit/s/Hz with every user on the base numerology and no limit U.
 
     It keeps to the band in use, pays the SNR gap, and pays for the prefix under `count_prefix`. No
-    subcarrier carries more than `max_bits` for each user. It ignores blocks, the floor, `isi`,
+    subcarrier carries more than `max_bits` for each user. It ignores blocks, minimum rates, `isi`,
     windows, motion and `sic_residual`, and knows the true channels.
 
     It is a yardstick, not a proven bound on the rates of mixed numerologies. The problem is
@@ -36,7 +36,7 @@ def sum_capacity(scenario: Scenario) -> float:
     gain = base.gain.reshape(-1, size) * in_band / base.noise
     allowed, filling = np.tile(in_band, scenario.users), None
     for _ in range(_MOST_CHECKS):
-        filling = waterfill_in_turn(base, allowed, filling, 0.0, _SWEEPS_A_CHECK)
+        filling = waterfill_in_turn(base, allowed, filling, 0.0, _ITERATIONS_A_CHECK)
         power = filling.power.reshape(gain.shape)
         received = (gain * power).sum(axis=0)
         nats, slope = np.log1p(received).sum(), gain / (1 + received)

@@ -24,8 +24,8 @@ from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import exchange, thin, thin_out
 from mnnoma.model.arrays import Ints
 
-_HEATS = ((10, 8), (10, 5), (15, 3))  # steps, and the orders that go on
-_FAIR_HEATS = ((10, 4), (10, 3), (15, 2))  # where no floor decides late, the leaders show early
+_PRUNING = ((10, 8), (10, 5), (15, 3))  # steps, and the orders that go on
+_FAIR_PRUNING = ((10, 4), (10, 3), (15, 2))  # without minimum rates, leaders show early
 _THINNING = (3, 2, 2, 1)  # the orders that go on after each round
 _EXCHANGES = 6
 _UNITS_FINISHED = 700  # over all orders: a small system finishes several
@@ -60,9 +60,11 @@ def _race(link: Link, goal: Goal) -> list[Relaxation]:
     racing = [Relaxation(link, order, goal) for order in _orders(link)]
 
     def leaders(count: int) -> list[Relaxation]:
-        return sorted(racing, key=Relaxation.promise, reverse=True)[: max(count, finished)]
+        return sorted(racing, key=Relaxation.score, reverse=True)[: max(count, finished)]
 
-    for steps, going_on in _FAIR_HEATS if goal.alpha >= 1 and not goal.floor.any() else _HEATS:
+    for steps, going_on in (
+        _FAIR_PRUNING if goal.alpha >= 1 and not goal.min_rate.any() else _PRUNING
+    ):
         for relaxation in racing:
             # With few units left, steps are cheap, and at a low SNR more are needed.
             thrift = 0.4 * len(link.usable) / max(int(np.count_nonzero(relaxation.power)), 1)
@@ -81,9 +83,9 @@ def _orders(link: Link) -> list[Ints]:
     """The decoding orders worth trying: all of them for a few users.
 
     Otherwise users of one numerology stay together, since they cancel one another exactly, and the
-    neediest come last, where they hear least. For users near and far, need alone may be better.
-    Within a numerology, fast users may come last: there they need little power, and so spread
-    little. Those who leak most may come first, where SIC cancels it.
+    neediest come last, where they suffer the least interference. For users near and far, need
+    alone may be better. Within a numerology, fast users may come last: there they need little
+    power, and so cause little ICI. Those who cause most ISI may come first, where SIC cancels it.
     """
     if link.settings.sic_residual == 1:
         return [link.order]
@@ -91,7 +93,7 @@ def _orders(link: Link) -> list[Ints]:
         return [np.array(order) for order in permutations(range(link.users))]
     units, numerology, doppler = link.units, link.layout.numerology, link.scenario.doppler_hz
     gain = units.mean_by_user(link.gain.mean(axis=1))
-    need = (link.floor + 1e-9 * link.weights) / np.log1p(gain / link.noise + 1e-100)
+    need = (link.min_rate + 1e-9 * link.weights) / np.log1p(gain / link.noise + 1e-100)
     groups = [ranking[numerology] for ranking in rankings(numerology.max() + 1)]
     orders = [np.lexsort((need, group)) for group in groups]
     orders += [np.argsort(need, kind="stable"), np.arange(link.users)]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from mnnoma.allocation.greedy.removal import power_lost
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.result import Allocation
-from mnnoma.allocation.schemes.stage1 import assign_subcarriers, power_lost
+from mnnoma.allocation.schemes.stage1 import assign_subcarriers
 from mnnoma.allocation.units import Units
 from mnnoma.model.arrays import Mask
 
@@ -12,11 +13,11 @@ from mnnoma.model.arrays import Mask
 def oma(link: Link) -> Allocation:
     # Bands overload a subcarrier only at a border between numerologies, under `overlap` and U = 1.
     filling = assign_subcarriers(link, power_lost, adjacent_bands(link.units))
-    return Allocation(filling.power, None, filling.sweeps, filling.settled)
+    return Allocation(filling.power, None, filling.iterations, filling.settled)
 
 
 def adjacent_bands(units: Units) -> Mask:
-    """One band a user, without guards, as equal as whole widest units allow.
+    """One band a user, without guard bands, as equal as whole widest units allow.
 
     Users are grouped by numerology, largest FFT first, which keeps numerology borders few. The
     bands follow the widest units' order, and the last takes what these leave at the band's edge.

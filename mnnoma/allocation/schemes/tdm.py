@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.goal import Goal, meets_floor, merit
+from mnnoma.allocation.power.goal import Goal, meets_min_rates, merit
 from mnnoma.allocation.power.sca import SolverType
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.schemes.bwp import bwp
@@ -69,7 +69,7 @@ class _Turn:
         scale = link.weights[self.users & (link.weights > 0)].mean()
         return self._solved(
             share,
-            floor=link.floor * self.users,
+            min_rate=link.min_rate * self.users,
             on_infeasible="skip" if goal.hard else "soften",
             shortfall_weight=link.shortfall_weight / scale,
         )
@@ -80,18 +80,20 @@ class _Turn:
         if goal.common:
             solve = partial(self._equalised, share, self.users.astype(float))
         else:
-            solve = partial(self._solved, share, floor=np.zeros(self._link.users))
+            solve = partial(self._solved, share, min_rate=np.zeros(self._link.users))
         return self._free_plans.once((share, goal.common), solve)
 
     def briefest_plan(self, share: float) -> _Plan:
         """The plan that meets the minimum rates in the least time."""
-        return self._equalised(max(share, _LEAST_SHARE), self._link.floor * self.users)
+        return self._equalised(max(share, _LEAST_SHARE), self._link.min_rate * self.users)
 
     def binds(self, goal: Goal, share: float) -> bool:
-        if goal.common or not goal.floor[self.users].any():
+        if goal.common or not goal.min_rate[self.users].any():
             return False
         rate = self.rates(self.free_plan(goal, share), np.array([share]))[0]
-        return bool((rate <= goal.floor * (1 + _WORTHWHILE))[self.users & (goal.floor > 0)].any())
+        return bool(
+            (rate <= goal.min_rate * (1 + _WORTHWHILE))[self.users & (goal.min_rate > 0)].any()
+        )
 
     def rates(self, plan: _Plan, shares: Floats) -> Floats:
         """The rates (share, user) if the plan is used for each of several shares."""
@@ -114,7 +116,7 @@ class _Turn:
         return self._solved(
             share,
             needy,
-            floor=_UNREACHABLE * needy,
+            min_rate=_UNREACHABLE * needy,
             on_infeasible="max_min",
             rate_per_nat=link.rate_per_nat * share / relative,
         )
@@ -145,9 +147,9 @@ class _Schedule:
         self._link, self.turns, self.plans, self.goal = link, turns, plans, goal
         curves = [partial(turn.rates, plan) for turn, plan in zip(turns, plans, strict=True)]
         self.shares, self.rate = best_shares(curves, goal, start)
-        self.floor_met = meets_floor(link.floor, self.rate)
+        self.min_rates_met = meets_min_rates(link.min_rate, self.rate)
         self.merit = merit(link, self.rate)
-        if goal.hard and not self.floor_met:
+        if goal.hard and not self.min_rates_met:
             self.merit = False, 0, -goal.shortfall(self.rate).sum()
 
     def with_plans(self, changed: dict[int, _Plan]) -> "_Schedule":
@@ -177,9 +179,9 @@ def _search(turns: list[_Turn], shares: Floats, goal: Goal, contest: Contest) ->
     link = contest.link
     plans = [turn.free_plan(goal, share) for turn, share in zip(turns, shares, strict=True)]
     schedule = _Schedule(link, turns, plans, goal, shares)
-    if goal.hard and not schedule.floor_met:
-        schedule = _seek_floor(schedule, shares)
-        if goal.shortfall(schedule.rate).sum() > HOPELESS * goal.floor.sum():
+    if goal.hard and not schedule.min_rates_met:
+        schedule = _seek_min_rates(schedule, shares)
+        if goal.shortfall(schedule.rate).sum() > HOPELESS * goal.min_rate.sum():
             return
     for stride in _STRIDES:
         for _ in range(_MOST_MOVES):
@@ -189,13 +191,13 @@ def _search(turns: list[_Turn], shares: Floats, goal: Goal, contest: Contest) ->
     contest.enter(schedule.allocation())
 
 
-def _seek_floor(schedule: _Schedule, shares: Floats) -> _Schedule:
+def _seek_min_rates(schedule: _Schedule, shares: Floats) -> _Schedule:
     """Give each turn with a minimum rate the plan that needs the least time."""
-    floor = schedule.goal.floor
+    min_rate = schedule.goal.min_rate
     briefest = {
         place: turn.briefest_plan(shares[place])
         for place, turn in enumerate(schedule.turns)
-        if floor[turn.users].any()
+        if min_rate[turn.users].any()
     }
     return schedule.with_plans(briefest)
 

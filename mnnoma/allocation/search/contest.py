@@ -15,7 +15,7 @@ from mnnoma.allocation.power.stage2 import control_power, reachable_alone
 from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import make_up_shortfall
-from mnnoma.allocation.search.seating import seat_the_rest
+from mnnoma.allocation.search.serving import serve_the_rest
 from mnnoma.model.arrays import Ints
 
 Scheme = Callable[[Link, SolverType], Allocation]
@@ -35,7 +35,7 @@ class Contest:
             self.enter(entry)
 
     @property
-    def floor_met(self) -> bool:
+    def min_rates_met(self) -> bool:
         return self._merit[0]
 
     def enter(self, entry: Allocation) -> None:
@@ -72,25 +72,25 @@ def search_goals(contest: Contest, search: Callable[[Goal, Contest], None]) -> A
     """
     link, goal = contest.link, Goal.of(contest.link)
     gains = np.split(link.gain / link.noise / link.gap, link.units.first_unit[1:-1])
-    needed = (link.floor - FLOOR_TOLERANCE) / link.rate_per_nat
+    needed = (link.min_rate - FLOOR_TOLERANCE) / link.rate_per_nat
     if reachable_alone(gains, link.budgets, link.cap, needed):
         search(goal, contest)
-    if not contest.floor_met and link.on_infeasible != "skip":
+    if not contest.min_rates_met and link.on_infeasible != "skip":
         search(goal.fallback(link), contest)
     return contest.best
 
 
 def hopeless(relaxation: Relaxation) -> bool:
-    """Whether it is far from a hard floor, although it does not keep the limit U yet."""
+    """Whether it is far from a hard minimum rate, although it does not keep the limit U yet."""
     goal = relaxation.goal
-    lacking = (goal.floor - relaxation.users.rate) @ relaxation.users.weight
-    return bool(goal.hard and lacking > HOPELESS * goal.floor @ relaxation.users.weight)
+    lacking = (goal.min_rate - relaxation.users.rate) @ relaxation.users.weight
+    return bool(goal.hard and lacking > HOPELESS * goal.min_rate @ relaxation.users.weight)
 
 
 def finish(relaxation: Relaxation, solver: SolverType, contest: Contest) -> None:
     """Enter the units that the relaxation has found, and others if they miss a minimum rate."""
     contest.enter(_with_final_powers(relaxation, solver))
-    if relaxation.goal.hard and not contest.floor_met:
+    if relaxation.goal.hard and not contest.min_rates_met:
         make_up_shortfall(relaxation)
         contest.enter(_with_final_powers(relaxation, solver))
 
@@ -100,7 +100,7 @@ def _with_final_powers(relaxation: Relaxation, solver: SolverType) -> Allocation
     relaxation.drop_faded()
     link, power = relaxation.link, relaxation.within_budgets()
     if relaxation.goal.needs_everyone:
-        power = seat_the_rest(link, power, relaxation.allowed)
+        power = serve_the_rest(link, power, relaxation.allowed)
     return control_power(link, power, relaxation.order, solver, _TOLERANCE)
 
 

@@ -27,7 +27,7 @@ class Parts(NamedTuple):
         wraps_onto_first = units.band.base_size + start[held].min(initial=start.max())
         return held & (end <= wraps_onto_first)
 
-    def seats(self, link: Link) -> int:
+    def room(self, link: Link) -> int:
         """How many users can have a spot of their own."""
         spots = np.add.reduceat(self.holds(link.units).astype(int), link.units.first_spot[:-1])
         return int(np.minimum(spots, _users_by_numerology(link)).sum())
@@ -56,7 +56,7 @@ def first_layouts(link: Link) -> Iterator[Parts]:
         borders = np.cumsum(shares[order])[:-1] / shares[order].sum() * used
         ends = np.minimum(widest * np.round(borders / widest), used).astype(int)
         yield (parts := Parts(tuple(order.tolist()), (*ends.tolist(), used)))
-        if parts.seats(link) < np.count_nonzero(link.weights):
+        if parts.room(link) < np.count_nonzero(link.weights):
             yield _just_enough(link, parts.numerologies)
 
 

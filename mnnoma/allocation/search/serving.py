@@ -11,17 +11,17 @@ from mnnoma.model.arrays import Floats, Mask
 _DUST = 1e-9  # of both the budget and the noise: a power that is as good as none
 
 
-def seat_everyone(link: Link, power: Floats) -> Floats:
+def serve_everyone(link: Link, power: Floats) -> Floats:
     """Find units for the users who have none, if need be in the place of others' cheapest."""
     if not (unserved := _unserved(link, power)).any():
         return power
     allowed = (power > 0) | unserved[link.units.user]
     goal = Goal.of(link)._replace(shortfall_weight=0.0)
     exchanged = exchange(Relaxation(link, link.order, goal, allowed, power), 0)
-    return seat_the_rest(link, exchanged.within_budgets(), link.usable)
+    return serve_the_rest(link, exchanged.within_budgets(), link.usable)
 
 
-def seat_the_rest(link: Link, power: Floats, allowed: Mask) -> Floats:
+def serve_the_rest(link: Link, power: Floats, allowed: Mask) -> Floats:
     """Give each unserved user its strongest allowed unit that leaves no other user without one.
 
     A relaxation can let a user fade out again. This cannot fail in that way, but ignores the cost.
@@ -32,8 +32,8 @@ def seat_the_rest(link: Link, power: Floats, allowed: Mask) -> Floats:
     widest_first = np.lexsort((-link.gain[wanted].mean(axis=1), -units.width[units.spot[wanted]]))
     for unit in wanted[widest_first]:
         user = units.user[unit]
-        if unserved[user] and (seated := _with_room_for(link, power, unit)) is not None:
-            power, unserved[user] = seated, False
+        if unserved[user] and (changed := _with_room_for(link, power, unit)) is not None:
+            power, unserved[user] = changed, False
     return power
 
 

@@ -2,21 +2,23 @@
 
 The band is cut into *tiles*. A unit's leakage into its own tile and the two next to it is kept
 exactly. Further away, leakage is weak and smooth: the units of one user's tile share its shape, and
-the rows of one numerology's tile hear its mean. A band of up to three tiles is exact. The sketch
+the rows of one numerology's tile get its mean. A band of up to three tiles is exact. The sketch
 only guides the search: Stage 2 and the rates use the whole coupling.
 """
 
 import numpy as np
 
-from mnnoma.allocation.kernels.lanes import aligned_zeros, in_lanes
-from mnnoma.allocation.kernels.sketch import Listed, Receiver, Sketch, draw_sketch
+from mnnoma.allocation.kernels.lanes import aligned_empty, in_lanes
+from mnnoma.allocation.kernels.sic import Listed, Receiver
+from mnnoma.allocation.kernels.sketch import Sketch, Tiling, draw_sketch
 from mnnoma.allocation.link import Link
 from mnnoma.model.arrays import Ints, Mask
 from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE
 from mnnoma.model.limits import check_memory
 
-_TILE_IN_BASE, _TILE_IN_WIDEST = 16, 4  # the least width of a tile, in those subcarriers
-_MOST_TILES = 128
+# The least width of a tile, in base and in widest subcarriers, which keeps rates within 2%.
+_TILE_IN_BASE, _TILE_IN_WIDEST = 16, 4
+_MOST_TILES = 128  # the far part grows with their square
 
 
 def sketch_of(link: Link) -> Sketch:
@@ -32,7 +34,8 @@ def receiver_of(link: Link, order: Ints | None) -> Receiver:
     hears = (position[:, None] >= position) | (residual > 0)  # (source, victim)
     leaks = (reaches[:, numerology] & hears).any(axis=1)
     noise = link.noise / sketch_of(link).scale
-    return Receiver(order, residual, noise, link.gap, float(np.expm1(link.cap)), leaks)
+    top_sinr, uncancellable = float(np.expm1(link.cap)), residual > 0 or link.moving
+    return Receiver(order, residual, noise, link.gap, top_sinr, leaks, uncancellable)
 
 
 def listing(link: Link, chosen: Mask) -> Listed:
@@ -76,8 +79,8 @@ def _drawn(link: Link) -> Sketch:
     check_memory(4.0 * (near + far), f"the search over {units.user.size:,} subcarriers or blocks")
     scale = float(link.gain.max()) or 1.0
     sketch = Sketch(
-        aligned_zeros(near),
-        aligned_zeros(far),
+        aligned_empty(near),
+        aligned_empty(far),
         np.zeros((layers, units.user.size, len(sizes))),
         link.gain / scale,
         tile[units.spot],
@@ -89,13 +92,14 @@ def _drawn(link: Link) -> Sketch:
         cells,
         scale,
     )
-    by_tile = np.lexsort((sketch.tile, units.user))  # in FFT order, DC may cut a tile in two
-    draw_sketch(
-        link.factors,
-        link.layout,
-        sketch,
+    group = units.user * tiles + sketch.tile
+    by_group, cell_of_row = np.argsort(group, kind="stable"), np.repeat(cell, units.size)
+    tiling = Tiling(
         windows.reshape(tiles, -1),
-        np.repeat(cell, units.size),
-        by_tile,
+        cell_of_row,
+        np.bincount(cell_of_row, minlength=len(sizes) * cells).astype(float),
+        by_group,  # in the FFT's order, DC may cut a tile in two
+        np.searchsorted(group[by_group], np.arange(link.users * tiles + 1)),
     )
+    draw_sketch(link.factors, link.layout, tiling, sketch)
     return sketch

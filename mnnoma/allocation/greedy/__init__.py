@@ -1,0 +1,1 @@
+"""The parts of Algorithm 1: the cost of a removal, and shortcuts for its loop."""

@@ -1,0 +1,93 @@
+"""The *relief* of a removal in Stage 1: the sum rate that the other units gain by it.
+
+    relief = sum over the victims k of rate_per_nat[k] ln((1 + s_k / d'_k) / (1 + s_k / d_k))
+
+s is the signal over the SNR gap, and d and d' the noise plus interference before and after.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mnnoma.allocation.kernels.column_store import ColumnStore, column_start, ensure_column
+from mnnoma.allocation.kernels.columns import Layout
+from mnnoma.allocation.kernels.vectors import add_to, copy_to, fill, sum_of_logs
+from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE, Factors
+from mnnoma.model.jit import helper, kernel
+
+
+class Victims(NamedTuple):
+    """The pairs with power, user by user."""
+
+    first: Ints  # (user + 1,)
+    unit: Ints  # (victim,)
+    row: Ints  # (victim,)
+    signal: Floats  # (victim,): s
+    disturbance: Floats  # (victim,): d
+    least: Floats  # (victim,): the d' at which the rate reaches its cap
+    rate_per_nat: Floats  # (user,)
+
+
+@kernel
+def relief_of_removal(
+    factors: Factors,
+    layout: Layout,
+    store: ColumnStore,
+    victims: Victims,
+    power: Floats,
+    uncancelled: Floats,
+    candidates: Ints,
+) -> Floats:
+    """The relief (candidate,) in bit/s/Hz. `uncancelled` is (victim's user, source's user)."""
+    relief, column = np.zeros(len(candidates)), np.empty((2, layout.first_row[-1]))
+    left = np.empty(len(victims.row))
+    for index, unit in enumerate(candidates):
+        source = layout.user[unit]
+        ensure_column(factors, layout, store, power, unit)
+        _load_column(layout, store, unit, column)
+        for user, per_nat in enumerate(victims.rate_per_nat):
+            if uncancelled[user, source] > 0.0 or factors.leaks[DOPPLER, source, 0]:
+                own = slice(victims.first[user], victims.first[user + 1])
+                _without(victims, own, column, uncancelled[user, source], power[unit], left[own])
+                relief[index] += per_nat * _nats_gained(victims, own, unit, left[own])
+    return relief
+
+
+@helper
+def _load_column(layout: Layout, store: ColumnStore, unit: int, out: Floats) -> None:
+    """Write a unit's stored column and its own signal to `out` (layer, row)."""
+    user, size, numerologies = layout.user[unit], layout.size, len(layout.first_row) - 1
+    part_start, stored = store.part_start[user], store.values[column_start(store, user, unit) :]
+    for layer in range(len(out)):
+        fill(out[layer], 0.0)
+        for numerology in range(numerologies):
+            part = layer * numerologies + numerology
+            rows = out[layer, layout.first_row[numerology] :]
+            copy_to(rows, stored[part_start[part] : part_start[part + 1]])
+    add_to(out[LEAKAGE, layout.row[unit] :], 1.0, layout.gain[size * unit : size * unit + size])
+
+
+@helper
+def _without(
+    victims: Victims, own: slice, column: Floats, uncancelled: float, power: float, out: Floats
+) -> None:
+    """d' = d - power (uncancelled leakage + Doppler's ICI), for one user's pairs."""
+    disturbance, rows = victims.disturbance[own], victims.row[own]
+    for k in range(len(out)):
+        row = np.uint64(rows[k])
+        out[k] = disturbance[k] - power * (
+            uncancelled * column[LEAKAGE, row] + column[DOPPLER, row]
+        )
+
+
+@helper
+def _nats_gained(victims: Victims, own: slice, removed: int, left: Floats) -> float:
+    """What one user's other units gain at the disturbance `left`, which this overwrites."""
+    signal, before, least = victims.signal[own], victims.disturbance[own], victims.least[own]
+    unit = victims.unit[own]
+    for k in range(len(left)):
+        after = left[k] if left[k] > least[k] else least[k]
+        ratio = (after + signal[k]) * before[k] / ((before[k] + signal[k]) * after)
+        left[k] = 1.0 if unit[k] == removed else ratio
+    return sum_of_logs(left)
