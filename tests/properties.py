@@ -7,7 +7,7 @@ import pytest
 
 import mnnoma
 from mnnoma.allocation.names import OPTIMISING, SCHEME_NAMES
-from tests.systems import fair, softened
+from tests.systems import fair, has_a_channel, softened
 
 
 def band_of(scenario):
@@ -39,9 +39,10 @@ def check_band_and_load(scenario, power, limit, load_rule):
 
 
 def check_parts(scenario, result):
-    """No overlap, no SIC, and no numerology inside another's part."""
+    """At most one user an antenna, no SIC, and no numerology inside another's part."""
     assert not result.sic
-    check_band_and_load(scenario, result.power, 1, "overlap")
+    limit = min(scenario.antennas, scenario.settings.users_per_subcarrier)
+    check_band_and_load(scenario, result.power, limit, "overlap")
     centres, (base, lowest, _) = {}, band_of(scenario)
     for p in result.power:
         centres.setdefault(len(p), []).extend((np.flatnonzero(p) * base // len(p) - lowest) % base)
@@ -65,7 +66,7 @@ def standing(scenario, rate):
     met, settings = (rate >= scenario.floor - 1e-4).all(), scenario.settings
     common = not met and settings.on_infeasible == "max_min"
     served = np.count_nonzero(rate) if common or settings.fairness_alpha >= 1 else 0
-    if served and served < np.count_nonzero(scenario.taps.any(axis=1)):
+    if served and served < np.count_nonzero(has_a_channel(scenario)):
         return met, served, 0.0
     if common:
         return met, served, min(rate[rate > 0], default=0)

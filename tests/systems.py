@@ -34,14 +34,19 @@ def eva(
     )
 
 
-def rayleigh(seed, users, length):
-    parts = np.random.default_rng(seed).normal(size=(2, users, length))
+def rayleigh(seed, users, length, antennas=1):
+    shape = (users, length) if antennas == 1 else (users, antennas, length)
+    parts = np.random.default_rng(seed).normal(size=(2, *shape))
     return (parts[0] + 1j * parts[1]) / np.sqrt(2 * length)
 
 
-def small(seed, sizes=(16, 8, 16, 4), length=3, **settings):
+def small(seed, sizes=(16, 8, 16, 4), length=3, antennas=1, **settings):
     settings = {"cp_fraction": 0.25, **settings}
-    return mnnoma.Scenario(rayleigh(seed, len(sizes), length), sizes, **settings)
+    return mnnoma.Scenario(rayleigh(seed, len(sizes), length, antennas), sizes, **settings)
+
+
+def has_a_channel(scenario):
+    return scenario.taps.reshape(scenario.users, -1).any(axis=1)
 
 
 def random_power(scenario, seed=0):
@@ -52,7 +57,7 @@ def random_power(scenario, seed=0):
 def fair(scenario, rate, alpha=None):
     """The fair rate by its definition, without the users whose taps are all zero."""
     alpha = scenario.settings.fairness_alpha if alpha is None else alpha
-    alive = scenario.taps.any(axis=1)
+    alive = has_a_channel(scenario)
     if not rate[alive].any() or (alpha >= 1 and not rate[alive].all()):
         return 0.0
     scale = rate[alive].min() if alpha > 1 else 1.0  # against overflow
@@ -74,16 +79,21 @@ def with_floor(scenario, floor):
 
 
 @st.composite
-def scenarios(draw, fft_sizes=(4, 8, 16), users=(1, 6), block_sizes=(1, 1, 2, 3)):
+def scenarios(draw, fft_sizes=(4, 8, 16), users=(1, 6), block_sizes=(1, 1, 2, 3), antennas=(1,)):
     """Systems under every setting, with weak, strong and dead channels."""
     sizes = draw(st.lists(st.sampled_from(fft_sizes), min_size=users[0], max_size=users[1]))
-    taps = rayleigh(draw(st.integers(0, 10**6)), len(sizes), draw(st.integers(1, 7)))
+    taps = rayleigh(
+        draw(st.integers(0, 10**6)),
+        len(sizes),
+        draw(st.integers(1, 7)),
+        draw(st.sampled_from(antennas)),
+    )
     scales = [draw(st.sampled_from([1, 1, 1, 0.03, 5, 0])) for _ in sizes]
     ramp, base = np.linspace(0, 1, len(sizes)), max(sizes)
     choices = {
         "snr_db": [10, -20, 0, 30, 60],
         "cp_fraction": [0.25, 0, 0.07, 0.5],
-        "users_per_subcarrier": [2, 1, 3],
+        "users_per_subcarrier": [None, 1, 3],
         "load_rule": ["centre", "overlap"],
         "min_rate": [0.5, 0, 0, 0.1, 3, ramp],
         "on_infeasible": ["soften", "max_min", "skip"],
@@ -108,4 +118,4 @@ def scenarios(draw, fft_sizes=(4, 8, 16), users=(1, 6), block_sizes=(1, 1, 2, 3)
             "offset_hz": [0, 2000 * (ramp - 0.7)],
         }
         settings |= {key: draw(st.sampled_from(values)) for key, values in shaped.items()}
-    return mnnoma.Scenario(taps * np.array(scales)[:, None], sizes, **settings)
+    return mnnoma.Scenario((taps.T * scales).T, sizes, **settings)

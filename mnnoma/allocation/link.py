@@ -2,22 +2,24 @@
 
 A solver chooses one power a unit (see `units.py`). It asks the link for the interference on each
 subcarrier, for what a unit's power costs the others, and for a unit's column of the coupling.
-Windows, Doppler, resource blocks and imperfect CSI are behind these questions.
+Antennas, windows, Doppler, resource blocks and imperfect CSI are behind these questions.
 """
 
 import threading
 from collections.abc import Callable, Hashable
 from copy import copy
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from mnnoma.allocation.kernels.column_store import ColumnStore, empty_store
 from mnnoma.allocation.kernels.columns import Layout, coupling_among
 from mnnoma.allocation.units import Units
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Complexes, Floats, Ints
 from mnnoma.model.delivery import planned_gap_and_cap, rate_per_nat, receive, shannon_nats
 from mnnoma.model.limits import COLUMN_STORE_BYTES
+from mnnoma.model.mmse_kernels import mmse
+from mnnoma.model.probes import probes_of_white_noise
 from mnnoma.model.rates import checked_order
 from mnnoma.model.reception import Reception, uncancelled_share
 from mnnoma.model.scenario import (
@@ -43,7 +45,9 @@ class Link:
     """One scenario, by units.
 
     Attributes:
-        gain: The own gain (unit, subcarrier).
+        gain: The own gain (unit, subcarrier), summed over the antennas.
+        probed_gain: The same (unit, subcarrier, probe), for the probes of `model/probes.py`.
+        direction: Whence each pair's signal arrives (pair, antenna); None for one antenna.
         usable: Whether a unit can carry anything.
         budgets: The most that the powers of each user's units may sum to.
         min_rate: Each user's minimum rate.
@@ -65,6 +69,9 @@ class Link:
         self.factors = coupling.factors
         self.units = units = self.units_under(self.settings.load_rule)
         self.gain = coupling.gain[units.grid_pairs]
+        self.probed_gain = coupling.probed_gain[units.grid_pairs]
+        self.antennas, self.probes = scenario.antennas, self.factors.probes
+        self.direction = _rows(coupling.direction, units.grid_pairs)
         self.layout = Layout(
             coupling.grid.numerology,
             units.first_unit,
@@ -72,8 +79,9 @@ class Link:
             units.user,
             units.spot * units.size,
             units.subcarrier,
-            self.gain.ravel(),
+            self.probed_gain.ravel(),
             units.size,
+            self.probes,
         )
         self.usable = (self.gain > DEAD_SNR * self.noise).any(axis=1)
         self.budgets = scenario.budgets / units.size
@@ -86,7 +94,8 @@ class Link:
         self.shortfall_weight = self.settings.shortfall_weight
         self.rate_per_nat = rate_per_nat(scenario)
         self.gap, self.cap = planned_gap_and_cap(scenario)
-        self.limit, self.order = self.settings.users_per_subcarrier, checked_order(scenario)
+        self.limit = cast(int, self.settings.users_per_subcarrier)
+        self.order = checked_order(scenario)
         self.moving = bool(scenario.doppler_hz.any())
 
     def replace(self, **attributes: Any) -> "Link":
@@ -143,9 +152,27 @@ class Link:
         per_nat = self.rate_per_nat * (1.0 if airtime is None else airtime)
         return shannon_nats(self.units.grid, sinr, self.gap, self.cap) * per_nat
 
-    def among(self, units: Ints, order: Ints | None) -> Floats:
-        """The coupling (victim pair, source unit) among `units`, relative to the noise."""
-        layers, uncancelled = 1 + self.moving, self.uncancelled(order)
-        among = coupling_among(self.factors, self.layout, layers, uncancelled, units)
-        among /= self.noise
-        return among
+    def direction_of(self, units: Ints) -> Complexes | None:
+        """`direction` for the pairs of some units."""
+        return _rows(self.direction, self.units.size * units[:, None] + np.arange(self.units.size))
+
+    def among(self, units: Ints, power: Floats, order: Ints | None) -> tuple[Floats, Floats]:
+        """The gain (unit, subcarrier) and the coupling (victim pair, source unit) among `units`.
+
+        Both are relative to the noise, behind the combiners that are best at `power`.
+        """
+        uncancelled, size = self.uncancelled(order), self.units.size
+        noise, combiner = np.full(size * len(units), self.noise), None
+        if (direction := self.direction_of(units)) is not None:
+            probed = self.receive(power).probed_interference(uncancelled)
+            on_units = probed[self.units.grid_pairs[units]].ravel()
+            combiner = mmse(on_units, direction, self.noise)[1].reshape(-1, self.probes)
+            noise *= combiner @ probes_of_white_noise(self.antennas)
+        layers = 1 + self.moving
+        among = coupling_among(self.factors, self.layout, layers, uncancelled, units, combiner)
+        among /= noise[:, None]
+        return self.gain[units] / noise.reshape(-1, size), among
+
+
+def _rows(direction: Complexes | None, pairs: Ints) -> Complexes | None:
+    return None if direction is None else direction[pairs.ravel()]

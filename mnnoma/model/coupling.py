@@ -1,8 +1,9 @@
 """The coupling W of one channel draw: how power on one pair arrives on every row.
 
-W has three parts: the own gain, on the pair's own row; the leakage; and the Doppler spread, which
-SIC cannot cancel. Nothing leaks within a numerology unless `isi` is set. W depends on neither power
-nor SNR, and is kept in factors: dense, it would not fit in memory for large systems.
+W has three parts: the own gain, on the pair's own row; the *leakage*, which is the INI, ICI and ISI
+through the mean channel; and the Doppler-induced ICI, which SIC cannot cancel. Nothing leaks within
+a numerology unless `isi` is set. W depends on neither power nor SNR, and is kept in factors: dense,
+it would not fit in memory for large systems.
 """
 
 from functools import lru_cache
@@ -14,15 +15,17 @@ from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
 from mnnoma.model.coupling_kernels import Factors, Profiles, leaked_power
 from mnnoma.model.grid import Grid, prefix_lengths
 from mnnoma.model.leakage import Numerology, leakage, own_gain
-from mnnoma.model.limits import check_memory
+from mnnoma.model.probes import direction_of, probe_taps, total_power
 
 
 class Coupling:
-    """`doppler` and `offset` hold one value a user, in cycles a sample.
+    """`taps` is (user, antenna, tap). `doppler` and `offset` are (user,), in cycles a sample.
 
     Attributes:
-        gain: The own gain of each pair.
-        factors: The leakage and the spread, for the kernels.
+        gain: The own gain (pair,), summed over the antennas.
+        probed_gain: The same (pair, probe), for the probes of `probes.py`.
+        direction: Whence the own signal arrives (pair, antenna); None for one antenna.
+        factors: The leakage and the Doppler-induced ICI, for the kernels.
     """
 
     def __init__(
@@ -36,8 +39,12 @@ class Coupling:
         doppler: Floats,
         offset: Floats,
     ) -> None:
-        self.grid = grid
-        self.gain = np.empty(grid.user.size)
+        self.grid, self._layers, probes = grid, 1 + int(doppler.any()), taps.shape[1] ** 2
+        # From here on, each probe's view of a user is treated as a user with one antenna.
+        taps = probe_taps(taps).reshape(-1, taps.shape[-1])
+        doppler, offset = np.repeat(doppler, probes), np.repeat(offset, probes)
+        self._channels = grid if probes == 1 else Grid(np.repeat(grid.fft_sizes, probes))
+        self._gain = np.empty(self._channels.user.size)
         taps = taps[:, : 1 + np.flatnonzero(taps.any(axis=0)).max(initial=0)]
         prefixes = prefix_lengths(grid.sizes, cp_fraction).tolist()
         self._numerologies = [
@@ -46,13 +53,12 @@ class Coupling:
         ]
         shaped = (doppler != 0) | (offset != 0) | (self._numerologies[0].ramp > 0)
         terms, victim, source, aligned = self._closed_form(taps, ~shaped, isi)
+        leaks = np.broadcast_arrays((terms > 0) | shaped[:, None], doppler[:, None] != 0)
         self.factors = Factors(
-            grid.numerology,
-            grid.first_pair,
+            probes,
+            self._channels.first_pair,
             grid.first_row,
-            leaks=np.stack(
-                np.broadcast_arrays((terms > 0) | shaped[:, None], doppler[:, None] != 0)
-            ),
+            leaks=np.stack(leaks)[:, ::probes].copy(),
             terms=terms,
             victim=victim,
             source=source,
@@ -60,16 +66,26 @@ class Coupling:
             decay=np.array([_decay(size, grid.base_size) for size in grid.sizes]),
             profiles=self._profiles(taps, shaped, doppler, offset),
         )
+        by_user = np.split(self._gain, probes * grid.first_pair[1:-1])
+        self.probed_gain = np.hstack([gain.reshape(probes, -1) for gain in by_user]).T.copy()
+        self.gain = total_power(self.probed_gain)
+        self.direction = None if probes == 1 else direction_of(self.probed_gain)
 
     def leaked(self, power: Floats) -> Floats:
-        """The leakage and the spread (2, user, row) of each user, given the power on each pair."""
-        return leaked_power(self.factors, power)
+        """What each user leaks (layer, user, row, probe), given the power on each pair.
+
+        Without Doppler there is only the first layer.
+        """
+        leaked = leaked_power(self.factors, power, self._layers)
+        return leaked.reshape(self._layers, -1, self.factors.probes, leaked.shape[-1]).swapaxes(
+            2, 3
+        )
 
     def _closed_form(
         self, taps: Complexes, plain: Mask, isi: bool
     ) -> tuple[Ints, Floats, Floats, Floats]:
         """Set the gains of the `plain` users, and lay out their factors as `Factors` has them."""
-        grid, count = self.grid, len(self._numerologies)
+        grid, count = self._channels, len(self._numerologies)
         members = [np.flatnonzero(plain & (grid.numerology == s)) for s in range(count)]
         pairs = [
             grid.first_pair[m, None] + np.arange(n)
@@ -78,7 +94,7 @@ class Coupling:
         parts = {}
         for s, sender in enumerate(self._numerologies):
             if members[s].size:
-                self.gain[pairs[s]] = own_gain(taps[members[s]], sender, isi)
+                self._gain[pairs[s]] = own_gain(taps[members[s]], sender, isi)
                 outlasts_prefix = isi and taps.shape[1] > sender.prefix + 1
                 for v, receiver in enumerate(self._numerologies):
                     if s != v or outlasts_prefix:
@@ -99,7 +115,7 @@ class Coupling:
 
     def _profiles(self, taps: Complexes, shaped: Mask, doppler: Floats, offset: Floats) -> Profiles:
         """Set the gains of the `shaped` users, and lay out their profiles."""
-        grid, count, base_size = self.grid, len(self._numerologies), self.grid.base_size
+        grid, count, base_size = self._channels, len(self._numerologies), self.grid.base_size
         users, lags = np.flatnonzero(shaped), [np.empty(0, dtype=np.int64)] * len(taps)
         if users.size:  # SciPy's FFT and Bessel functions take a moment to load
             from mnnoma.model.shaped_leakage import Motion, shaped_leakage, tap_lags
@@ -107,10 +123,6 @@ class Coupling:
             for user in users:
                 lags[user] = tap_lags(taps[user])
         first_lag = np.cumsum([0, *map(len, lags)])
-        check_memory(
-            2 * 16.0 * count * first_lag[-1] * base_size,  # as much again for the solvers
-            f"windows, Doppler or offsets on channels of {taps.shape[1]} taps",
-        )
         mean = np.empty((count, first_lag[-1], 2, base_size))
         spread = np.zeros((count, len(taps) if users.size else 0, base_size))
         for user, (v, receiver) in product(users, enumerate(self._numerologies)):
@@ -123,7 +135,7 @@ class Coupling:
             mean[v, first_lag[user] : first_lag[user + 1]] = part.profiles[..., distance]
             spread[v, user] = part.spread[distance]
             if part.gain is not None:
-                self.gain[grid.first_pair[user] : grid.first_pair[user + 1]] = part.gain
+                self._gain[grid.first_pair[user] : grid.first_pair[user + 1]] = part.gain
         return Profiles(first_lag, np.concatenate(lags), mean, spread, _circle(base_size))
 
 

@@ -13,24 +13,27 @@ LEAKAGE, DOPPLER = 0, 1
 
 
 class Profiles(NamedTuple):
-    """The users with windows or motion. Distances are laid out as `coupling._distances`."""
+    """The channels with windows or mobility. Distances are laid out as `coupling._distances`."""
 
-    first_lag: Ints  # (user + 1,); the other users have no lags
+    first_lag: Ints  # (channel + 1,); the others have no lags
     lags: Ints  # (lag,), in samples
     mean: Floats  # (victim numerology, lag, real and imaginary part, distance)
-    spread: Floats  # (victim numerology, user, distance)
+    spread: Floats  # (victim numerology, channel, distance)
     circle: Complexes  # (base subcarrier,): exp(j w)
 
 
 class Factors(NamedTuple):
-    """The leakage and the spread of every pair into every row."""
+    """Both layers of the coupling, from every pair into every row.
 
-    numerology: Ints  # (user,)
-    first_pair: Ints  # (user + 1,)
+    A *channel* is one user as one probe of `probes.py` sees it: number user x probes + probe.
+    """
+
+    probes: int
+    first_pair: Ints  # (channel + 1,): here, pairs run over channels and subcarriers
     first_row: Ints  # (numerology + 1,)
     leaks: Mask  # (layer, user, victim numerology): whether anything arrives
-    terms: Ints  # (user, victim numerology) of the closed form
-    victim: Floats  # (user, term, row), with an even number of terms
+    terms: Ints  # (channel, victim numerology) of the closed form
+    victim: Floats  # (channel, term, row), with an even number of terms
     source: Floats  # (pair, victim numerology, term)
     aligned: Floats  # (pair, victim numerology)
     decay: Floats  # (victim numerology, offset and distance): 1 / (4 sin^2)
@@ -39,24 +42,24 @@ class Factors(NamedTuple):
 
 @helper
 def leak_into(
-    factors: Factors, layer: int, user: int, subcarrier: int, numerology: int, out: Floats
+    factors: Factors, layer: int, channel: int, subcarrier: int, numerology: int, out: Floats
 ) -> None:
     """Write one layer of what unit power on a subcarrier puts on those of one numerology."""
-    pair = factors.first_pair[user] + subcarrier
+    pair = factors.first_pair[channel] + subcarrier
     row, size, base_size = factors.first_row[numerology], len(out), factors.first_row[1]
-    own_size = factors.first_pair[user + 1] - factors.first_pair[user]
+    own_size = factors.first_pair[channel + 1] - factors.first_pair[channel]
     centre = subcarrier * (base_size // own_size)
     below, offset = divmod(centre, base_size // size)  # the victim at or below the source
-    if layer == DOPPLER or factors.terms[user, numerology] == 0:
-        _from_profiles(factors.profiles, layer, user, numerology, centre, below, offset, out)
+    if layer == DOPPLER or factors.terms[channel, numerology] == 0:
+        _from_profiles(factors.profiles, layer, channel, numerology, centre, below, offset, out)
         return
 
     source = factors.source[pair, numerology]
     for n in range(size):
         out[n] = 0.0
-    for term in range(0, factors.terms[user, numerology], 2):
-        first = factors.victim[user, term, row : row + size]
-        second = factors.victim[user, term + 1, row : row + size]
+    for term in range(0, factors.terms[channel, numerology], 2):
+        first = factors.victim[channel, term, row : row + size]
+        second = factors.victim[channel, term + 1, row : row + size]
         first_weight, second_weight = source[term], source[term + 1]
         for n in range(size):
             out[n] += first_weight * first[n] + second_weight * second[n]
@@ -72,7 +75,7 @@ def leak_into(
 def _from_profiles(
     profiles: Profiles,
     layer: int,
-    user: int,
+    channel: int,
     numerology: int,
     centre: int,
     below: int,
@@ -85,11 +88,11 @@ def _from_profiles(
         to, at = np.uint64(first), np.uint64(offset * size + start)
         if layer == DOPPLER:
             for n in range(np.uint64(count)):
-                out[to + n] = spread[numerology, user, at + n]
+                out[to + n] = spread[numerology, channel, at + n]
             continue
         for n in range(np.uint64(count)):
             out[to + n] = 0.0
-        for lag in range(profiles.first_lag[user], profiles.first_lag[user + 1]):
+        for lag in range(profiles.first_lag[channel], profiles.first_lag[channel + 1]):
             turn = profiles.circle[centre * profiles.lags[lag] % len(profiles.circle)]
             cosine, sine, k = turn.real, turn.imag, np.uint64(lag)
             for n in range(np.uint64(count)):
@@ -101,21 +104,23 @@ def _from_profiles(
 
 
 @kernel
-def leaked_power(factors: Factors, power: Floats) -> Floats:
-    """The power (layer, user, row) that each user leaks."""
-    layers, users, numerologies = factors.leaks.shape
-    leaked = np.zeros((layers, users, factors.first_row[-1]))
+def leaked_power(factors: Factors, power: Floats, layers: int) -> Floats:
+    """The power (layer, channel, row) that the users leak, given that on each of their pairs."""
+    _, users, numerologies = factors.leaks.shape
+    leaked = np.zeros((layers, users * factors.probes, factors.first_row[-1]))
     column = np.empty(factors.first_row[1])
-    for layer, user, numerology in np.ndindex(layers, users, numerologies):
+    for layer, channel, numerology in np.ndindex(layers, users * factors.probes, numerologies):
+        user = channel // factors.probes
         if not factors.leaks[layer, user, numerology]:
             continue
-        low, high = factors.first_row[numerology], factors.first_row[numerology + 1]
-        into = leaked[layer, user, low:high]
-        for pair in range(factors.first_pair[user], factors.first_pair[user + 1]):
-            sent = power[pair]
+        into = leaked[
+            layer, channel, factors.first_row[numerology] : factors.first_row[numerology + 1]
+        ]
+        own = power[factors.first_pair[user * factors.probes] // factors.probes :]
+        for subcarrier in range(factors.first_pair[channel + 1] - factors.first_pair[channel]):
+            sent = own[subcarrier]
             if sent > 0.0:
-                subcarrier = pair - factors.first_pair[user]
-                leak_into(factors, layer, user, subcarrier, numerology, column[: high - low])
+                leak_into(factors, layer, channel, subcarrier, numerology, column[: len(into)])
                 for n in range(len(into)):
                     into[n] += sent * column[n]
     return leaked

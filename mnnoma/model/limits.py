@@ -6,11 +6,12 @@ from mnnoma.errors import InputError
 
 MAX_SIZE_RATIO = 64
 MAX_USERS = 256
+MAX_ANTENNAS = 16
 MAX_TAPS = 4_096
 MAX_RECEIVED_SNR_DB = 110
 MAX_SHIFT = 0.5  # Doppler plus offset, in subcarrier spacings
 MAX_MEMORY_GB = 4
-COLUMN_STORE_BYTES = 400e6
+COLUMN_STORE_BYTES = 400e6  # beyond this, columns of the coupling are computed again when needed
 
 
 def check_fft_sizes(sizes: Sequence[int]) -> None:
@@ -29,14 +30,34 @@ def check_fft_sizes(sizes: Sequence[int]) -> None:
             raise InputError(f"{size} is more than {MAX_SIZE_RATIO} times {smallest}, the limit")
 
 
-def check_size(user_fft_sizes: Sequence[int]) -> None:
-    """Refuse a system beyond the limits, given one FFT size a user."""
-    pairs, sizes = sum(user_fft_sizes), set(user_fft_sizes)
-    # Stage 2's matrix dominates. At the default limit U, up to two pairs a base subcarrier are on.
-    active = min(pairs, 2 * max(sizes))
-    needed = 8 * active**2 + 300 * pairs * len(sizes) + COLUMN_STORE_BYTES
-    system = f"{len(user_fft_sizes)} users with FFT sizes up to {max(sizes)}"
-    check_memory(needed, system)
+def check_size(
+    user_fft_sizes: Sequence[int],
+    antennas: int = 1,
+    block_size: int = 1,
+    used_subcarriers: int | None = None,
+    users_per_subcarrier: int | None = None,
+    lags: int = 0,
+) -> None:
+    """Refuse a system beyond the limits, given one FFT size a user.
+
+    `lags` counts the distances between a user's taps, over the users with windows or mobility.
+    """
+    largest, numerologies = max(user_fft_sizes), len(set(user_fft_sizes))
+    used, probes = min(used_subcarriers or largest, largest), antennas**2
+    pairs, pairs_in_band = sum(user_fft_sizes), sum(user_fft_sizes) * used / largest
+    # A higher limit U seldom binds: allocations put up to two pairs an antenna on a subcarrier.
+    active = min(pairs_in_band, used * min(users_per_subcarrier or 2 * antennas, 2 * antennas))
+    tile = max(16, used / 128, largest // min(user_fft_sizes) * max(block_size, 4))
+    needed = (
+        8 * active**2 / block_size  # Stage 2's matrix
+        + 300 * probes * pairs * numerologies  # the coupling's factors
+        + 16 * probes * lags * largest * numerologies * 2  # its profiles, and the solvers' share
+        + 24 * (probes - 1) * tile * pairs_in_band / block_size  # the antennas' part of the sketch
+        + COLUMN_STORE_BYTES
+    )
+    system = f"{len(user_fft_sizes)} users with FFT sizes up to {largest}"
+    system += f" at {antennas} antennas" * (antennas > 1)
+    check_memory(needed, system + " with windows, Doppler or offsets on their taps" * (lags > 0))
     if len(user_fft_sizes) > MAX_USERS:
         raise InputError(
             f"{system} (about {needed / 1e9:.1f} GB) are beyond the limit of {MAX_USERS} users"
@@ -60,5 +81,5 @@ def check_memory(needed_bytes: float, what: str) -> None:
     if needed_bytes > MAX_MEMORY_GB * 1e9:
         raise InputError(
             f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory a worker, and the "
-            f"limit is {MAX_MEMORY_GB} GB; use smaller FFT sizes or fewer users"
+            f"limit is {MAX_MEMORY_GB} GB; use smaller FFT sizes, fewer users or fewer antennas"
         )

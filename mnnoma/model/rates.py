@@ -16,7 +16,7 @@ Power = Sequence[ArrayLike]
 
 
 def gains(scenario: Scenario) -> list[Floats]:
-    """The power gain of each user's own signal on each of its subcarriers."""
+    """The power gain of each user's own signal on each of its subcarriers, over all antennas."""
     coupling = coupling_of(scenario)
     return coupling.grid.split(coupling.gain.copy())
 
@@ -26,7 +26,8 @@ def interference(
 ) -> list[Floats]:
     """The interference power on each user's subcarriers under SIC, without the noise.
 
-    The arguments are those of `rates`.
+    With several antennas, it is the value that gives the MMSE combiner's SINR as
+    power x gain / (noise + interference). The arguments are those of `rates`.
     """
     order = checked_order(scenario, decode_order)
     uncancelled = uncancelled_share(scenario.users, order, scenario.settings.sic_residual)

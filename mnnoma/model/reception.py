@@ -1,15 +1,19 @@
 """What the base station receives of given powers, in float64 with the full coupling.
 
-    SINR[i, n] = p[i, n] gain[i, n] / (noise + sum_j (uncancelled[i, j] W_j p_j + S_j p_j)[n])
+    R[i, n]    = noise I + sum_j (uncancelled[i, j] W_j p_j + S_j p_j)[n]
+    SINR[i, n] = p[i, n] v[i, n]^H R[i, n]^-1 v[i, n]
 
-W_j is user j's coupling through its mean channel, and S_j its Doppler-induced ICI.
+W_j is user j's coupling through its mean channel, S_j its Doppler-induced ICI, and v the own
+amplitude on each antenna. With one antenna, the SINR is p gain / (noise + interference).
 """
 
 import numpy as np
 
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Complexes, Floats, Ints
 from mnnoma.model.coupling import Coupling
 from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE
+from mnnoma.model.mmse_kernels import mmse
+from mnnoma.model.probes import total_power
 
 
 class Reception:
@@ -18,24 +22,29 @@ class Reception:
     def __init__(
         self, coupling: Coupling, noise: float, power: Floats, in_turns: bool = False
     ) -> None:
-        self._grid, self._noise = coupling.grid, noise
+        self._grid, self._noise, self._direction = coupling.grid, noise, coupling.direction
         self.signal = coupling.gain * power
+        self._probed_signal = coupling.probed_gain * power[:, None]
         self._leaked = coupling.leaked(power)
         if in_turns:
             of_row = np.repeat(np.arange(len(self._grid.sizes)), self._grid.sizes)
-            self._leaked *= self._grid.numerology[:, None] == of_row
+            self._leaked *= (self._grid.numerology[:, None] == of_row)[..., None]
+
+    def probed_interference(self, uncancelled: Floats) -> Floats:
+        """(pair, probe), given the share (victim, source) of each user's power that SIC leaves."""
+        user, row = self._grid.user, self._grid.row
+        return interference_on(user, row, self._probed_signal, self._leaked, uncancelled)
 
     def interference(self, uncancelled: Floats) -> Floats:
-        """On each pair, given the share (victim, source) of each user's power that SIC leaves."""
-        grid = self._grid
-        return interference_on(grid.user, grid.row, self.signal, self._leaked, uncancelled)
+        """On each pair: what gives its SINR as signal / (noise + interference)."""
+        return after_combining(self.probed_interference(uncancelled), self._direction, self._noise)
 
     def sinr(self, uncancelled: Floats) -> Floats:
         return self.signal / (self._noise + self.interference(uncancelled))
 
     def received(self) -> Floats:
-        """The power (user, row) that arrives from each user."""
-        received = self._leaked.sum(axis=0)
+        """The power (user, row) that arrives from each user, on all antennas together."""
+        received = total_power(self._leaked.sum(axis=0))
         received[self._grid.user, self._grid.row] += self.signal
         return received
 
@@ -43,15 +52,23 @@ class Reception:
 def interference_on(
     user: Ints, row: Ints, signal: Floats, leaked: Floats, uncancelled: Floats
 ) -> Floats:
-    """The interference on pairs, given their users, rows and received signals.
+    """The interference (pair, probe), given the pairs' users, rows and signals (pair, probe).
 
-    `leaked` is (layer, user, row), and its layer of Doppler-induced ICI may be absent.
+    `leaked` is (layer, user, row, probe), and its layer of Doppler-induced ICI may be absent.
     """
     received = leaked[LEAKAGE].copy()
     received[user, row] += signal
     others = uncancelled * ~np.eye(len(uncancelled), dtype=bool)
-    doppler = leaked[DOPPLER:].sum(axis=(0, 1))
-    return (others @ received + leaked[LEAKAGE])[user, row] + doppler[row]
+    arriving = (others @ received.reshape(len(others), -1)).reshape(received.shape)
+    arriving += leaked[LEAKAGE]
+    return arriving[user, row] + leaked[DOPPLER:].sum(axis=(0, 1))[row]
+
+
+def after_combining(probed: Floats, direction: Complexes | None, noise: float) -> Floats:
+    """The interference (pair,) that the MMSE combiner leaves of `probed` (pair, probe)."""
+    if direction is None:
+        return probed[:, 0]
+    return (mmse(probed.ravel(), direction, noise)[0] - noise).clip(0)
 
 
 def uncancelled_share(users: int, order: Ints | None, sic_residual: float) -> Floats:

@@ -12,6 +12,7 @@ from mnnoma.model.arrays import Complexes, Floats, Ints, Mask
 from mnnoma.model.band import Band, check_band
 from mnnoma.model.grid import Grid, prefix_lengths
 from mnnoma.model.settings import ScenarioSettings
+from mnnoma.model.taps import by_antenna, checked_taps, count_lags
 
 if TYPE_CHECKING:
     from mnnoma.model.coupling import Coupling
@@ -44,7 +45,8 @@ class Scenario:
     """The users' channels and FFT sizes, with the system's settings. It cannot be changed.
 
     Args:
-        taps: Complex impulse responses (user, tap) at the common sample rate.
+        taps: Complex impulse responses at the common sample rate: (user, tap), or
+            (user, antenna, tap) for several receive antennas.
         fft_sizes: One FFT size a user, each a power-of-two multiple of the smallest.
         known_taps: What the schemes take the channels to be. Rates are those of `taps`.
         **settings: Named and defaulted as under `system:` in a config, and `doppler_hz` and
@@ -53,7 +55,7 @@ class Scenario:
     Attributes:
         taps, known_taps, fft_sizes: As given.
         settings: Every setting, such as `settings.snr_db`.
-        users: The number of users.
+        users, antennas: The numbers of users and of receive antennas.
         prefixes: Each user's cyclic prefix in samples.
         budgets: The most that each user's powers may sum to.
         floor: Each user's minimum rate in bit/s/Hz.
@@ -71,13 +73,18 @@ class Scenario:
         known_taps: ArrayLike | None = None,
         **settings: Any,
     ) -> None:
-        self.settings = given = ScenarioSettings.checked(settings)
+        given = ScenarioSettings.checked(settings)
         self.fft_sizes = _checked_sizes(fft_sizes)
         self.users = len(self.fft_sizes)
         self.noise = 10 ** (-given.snr_db / 10)
-        self.taps = self.known_taps = _checked_taps("taps", taps, self.users, given.snr_db)
+        self.taps = self.known_taps = checked_taps("taps", taps, self.users, given.snr_db)
+        self.antennas = by_antenna(self.taps).shape[1]
         if known_taps is not None:
-            self.known_taps = _checked_taps("known_taps", known_taps, self.users, given.snr_db)
+            self.known_taps = checked_taps(
+                "known_taps", known_taps, self.users, given.snr_db, self.antennas
+            )
+        limit = given.users_per_subcarrier or 2 * self.antennas
+        self.settings = given.model_copy(update={"users_per_subcarrier": limit})
         self.prefixes = prefix_lengths(self.fft_sizes, given.cp_fraction)
 
         check_band(self.fft_sizes.tolist(), given.used_subcarriers, given.block_size)
@@ -91,6 +98,7 @@ class Scenario:
         self.doppler_hz = self._one_a_user("doppler_hz")
         self.offset_hz = self._one_a_user("offset_hz")
         self._check_motion()
+        self._check_size()
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -137,9 +145,8 @@ class Scenario:
         return _restore, (self.taps, self.fft_sizes, self._keywords())
 
     def __repr__(self) -> str:
-        return (
-            f"Scenario(users={self.users}, fft_sizes={self.fft_sizes.tolist()}, {self.settings!r})"
-        )
+        counts = f"users={self.users}, antennas={self.antennas}"
+        return f"Scenario({counts}, fft_sizes={self.fft_sizes.tolist()}, {self.settings!r})"
 
     def _keywords(self) -> dict[str, Any]:
         known = None if self.known_taps is self.taps else self.known_taps
@@ -154,6 +161,16 @@ class Scenario:
             )
         return np.full(self.users, value, dtype=float)
 
+    def _check_size(self) -> None:
+        given = self.settings
+        shaped = (self.doppler_hz != 0) | (self.offset_hz != 0) | (given.window_fraction > 0)
+        lags = max(count_lags(taps[shaped]) for taps in (self.taps, self.known_taps))
+        band = given.block_size, given.used_subcarriers, given.users_per_subcarrier
+        try:
+            limits.check_size(self.fft_sizes.tolist(), self.antennas, *band, lags)
+        except InputError as error:
+            raise InputError(f"fft_sizes: {error}") from None
+
     def _check_motion(self) -> None:
         for user in np.flatnonzero(self.doppler_hz + np.abs(self.offset_hz)):
             spacing_hz = self.sample_rate_hz / self.fft_sizes[user]
@@ -161,6 +178,13 @@ class Scenario:
                 limits.check_motion(self.doppler_hz[user], self.offset_hz[user], spacing_hz)
             except InputError as error:
                 raise InputError(f"doppler_hz and offset_hz of user {user}: {error}") from None
+
+
+class InnerScenario(Scenario):
+    """One that is derived from a checked scenario, and whose use needs less memory than that."""
+
+    def _check_size(self) -> None:
+        pass
 
 
 def as_known(scenario: Scenario) -> Scenario:
@@ -198,7 +222,7 @@ def coupling_of(scenario: Scenario) -> "Coupling":
     def compute() -> Coupling:
         settings, rate_hz = scenario.settings, scenario.sample_rate_hz
         return Coupling(
-            scenario.taps,
+            by_antenna(scenario.taps),
             Grid(scenario.fft_sizes.copy()),
             cp_fraction=settings.cp_fraction,
             isi=settings.isi,
@@ -224,32 +248,6 @@ def _checked_sizes(fft_sizes: ArrayLike) -> Ints:
     whole = [int(size) for size in sizes]
     try:
         limits.check_fft_sizes(whole)
-        limits.check_size(whole)
     except InputError as error:
         raise InputError(f"fft_sizes: {error}") from None
     return np.array(whole, dtype=np.int64)
-
-
-def _checked_taps(name: str, taps: ArrayLike, users: int, snr_db: float) -> Complexes:
-    try:
-        checked = np.array(taps, dtype=complex, order="C")
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name}: expected numbers of shape (user, tap); pad shorter channels with zeros"
-        ) from None
-    if checked.ndim != 2 or len(checked) != users or not 1 <= checked.shape[1] <= limits.MAX_TAPS:
-        raise InputError(
-            f"{name}: expected shape ({users}, 1 to {limits.MAX_TAPS}), one row for each entry of "
-            f"fft_sizes, found {checked.shape}"
-        )
-    if not np.isfinite(checked).all():
-        user, tap = np.argwhere(~np.isfinite(checked))[0]
-        raise InputError(f"{name}: tap {tap} of user {user} is NaN or infinite")
-    with np.errstate(divide="ignore", over="ignore"):
-        received_db = snr_db + 20 * np.log10(np.linalg.norm(checked, axis=1))
-    if received_db.max() > limits.MAX_RECEIVED_SNR_DB:
-        raise InputError(
-            f"snr_db: user {received_db.argmax()} arrives {received_db.max():.0f} dB above the "
-            f"noise, and rounding allows {limits.MAX_RECEIVED_SNR_DB}; lower snr_db or the taps"
-        )
-    return checked

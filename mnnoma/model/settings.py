@@ -40,8 +40,8 @@ class LinkSettings(Settings):
     """Subcarrier spacing of the largest FFT size, in kHz. It sets the sample rate."""
     cp_fraction: Number = Field(0.07, ge=0, le=1)
     """Length of the cyclic prefix (CP) as a fraction of the FFT size."""
-    users_per_subcarrier: Whole = Field(2, ge=1)
-    """The limit U on the users that share a base subcarrier."""
+    users_per_subcarrier: Whole | None = Field(None, ge=1)
+    """The limit U on the users that share a base subcarrier; twice the antennas if not given."""
     load_rule: Literal["centre", "overlap"] = "centre"
     """Where a wide subcarrier counts against U: at its centre, or on all that it covers."""
     min_rate: Annotated[float | tuple[float, ...], _NOT_NEGATIVE] = 0.5

@@ -69,6 +69,8 @@ def simulate(
     rate of an angle that is drawn anew for every symbol, from its given value at the middle of the
     samples that a receiver takes. Only the mean over the angles is subtracted.
 
+    Several antennas are combined with the MMSE weights of the measured covariance.
+
     Under time sharing, each turn is simulated by itself. With `mcs_table`, each user keeps the MCS
     in `result`, the measured SINR decides whether it is decoded, and a user who fails is not
     subtracted.
@@ -109,14 +111,15 @@ def _measure_sinr(
     numerologies = {sender.numerology for sender in senders}
     frame = max(numerology.period for numerology in numerologies)
     for sender in senders:  # fills the channels, so that the first symbol too has predecessors
-        sender.send(frame * -(-sender.taps.size // frame), rng)
+        sender.send(frame * -(-sender.taps.shape[1] // frame), rng)
 
-    step = max(1, _BLOCK_SAMPLES // (frame * len(senders)))
+    step = max(1, _BLOCK_SAMPLES // (frame * len(senders) * scenario.antennas))
     for start in range(0, given.symbols, step):
         samples = frame * min(step, given.symbols - start)
         for sender in senders:
             sender.send(samples, rng)
-        noise = np.sqrt(scenario.noise / 2) * rng.standard_normal(2 * samples).view(complex)
+        noise = rng.standard_normal((scenario.antennas, 2 * samples)).view(complex)
+        noise *= np.sqrt(scenario.noise / 2)
         # Time counts from the middle of a receiver's samples, so each numerology has its own air.
         for numerology in sorted(numerologies):
             air, means = numerology.taken(noise).copy(), {}
@@ -180,8 +183,8 @@ class _Numerology(NamedTuple):
         return np.arange(count) - (count - 1) / 2
 
     def taken(self, signal: np.ndarray) -> np.ndarray:
-        """What a receiver takes of each symbol: (symbol, the prefix's last `ramp` and the body)."""
-        return signal.reshape(-1, self.period)[:, self.prefix - self.ramp :]
+        """What a receiver takes of each symbol: (..., symbol, the CP's last `ramp` + body)."""
+        return signal.reshape(*signal.shape[:-1], -1, self.period)[..., self.prefix - self.ramp :]
 
     def modulate(self, grid: np.ndarray, suffix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The samples of (symbol, subcarrier) after a falling `suffix`, and their own last one."""
@@ -192,10 +195,10 @@ class _Numerology(NamedTuple):
         return symbols.ravel(), suffixes[-1]
 
     def demodulate(self, taken: np.ndarray) -> np.ndarray:
-        """(symbol, subcarrier). The window's scale is left out: it is the same for the noise."""
-        body = taken[:, self.ramp :].copy()
-        end = body[:, self.size - self.ramp :]
-        end[:] = end * (1 - self.rise) + taken[:, : self.ramp] * self.rise
+        """(antenna, symbol, subcarrier). It leaves out the window's scale, as for the noise."""
+        body = taken[..., self.ramp :].copy()
+        end = body[..., self.size - self.ramp :]
+        end[:] = end * (1 - self.rise) + taken[..., : self.ramp] * self.rise
         return np.fft.fft(body, norm="ortho")
 
 
@@ -208,13 +211,14 @@ class _Sender:
         self.numerology = _Numerology(int(scenario.fft_sizes[user]), prefix, ramp)
         self.active = np.flatnonzero(power)
         self.amplitude = np.sqrt(np.asarray(power)[self.active])
-        self.taps = scenario.taps[user]
+        self.taps = np.atleast_2d(scenario.taps[user])  # (antenna, tap)
+        self._memory = self.taps.shape[1] - 1
         self.doppler = scenario.doppler_hz[user] / scenario.sample_rate_hz  # cycles a sample
         self.offset = scenario.offset_hz[user] / scenario.sample_rate_hz
         self.data = np.zeros((0, self.active.size), complex)  # (symbol, active subcarrier)
-        self._stream = np.zeros(self.taps.size - 1, complex)  # the block, after that many before it
+        self._stream = np.zeros(self._memory, complex)  # the block, after that many before it
         self._at_rest = np.zeros(0, complex)  # the block through taps that do not turn
-        self._echo = np.zeros(self.taps.size - 1, complex)
+        self._echo = np.zeros_like(self.taps[:, 1:])
         self._suffix = np.zeros(ramp, complex)
         self._turns: dict[_Numerology, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -224,10 +228,10 @@ class _Sender:
         grid = np.zeros((symbols, self.numerology.size), complex)
         grid[:, self.active] = self.amplitude * self.data
         stream, self._suffix = self.numerology.modulate(grid, self._suffix)
-        self._stream = np.concatenate([self._stream[self._stream.size - self._echo.size :], stream])
-        arriving = oaconvolve(stream, self.taps)
-        arriving[: self._echo.size] += self._echo
-        self._at_rest, self._echo = arriving[:samples], arriving[samples:].copy()
+        self._stream = np.concatenate([self._stream[self._stream.size - self._memory :], stream])
+        arriving = np.array([oaconvolve(stream, taps) for taps in self.taps])
+        arriving[:, : self._memory] += self._echo
+        self._at_rest, self._echo = arriving[:, :samples], arriving[:, samples:].copy()
 
     def through_mean_channel(self, receiver: _Numerology) -> np.ndarray:
         """What `receiver` takes of the block, averaged over the angles: all that SIC can cancel."""
@@ -238,10 +242,10 @@ class _Sender:
         """The rest of it, with a new angle for each tap in each of the receiver's symbols."""
         _, deviation = self._turn(receiver)
         spread = np.zeros_like(receiver.taken(self._at_rest))
-        for delay in np.flatnonzero(self.taps):
-            late = self._stream[self._echo.size - delay : self._stream.size - delay]
-            angles = rng.integers(_ANGLES.size, size=len(spread))
-            spread += self.taps[delay] * deviation[angles] * receiver.taken(late)
+        for delay in np.flatnonzero(self.taps.any(axis=0)):
+            late = self._stream[self._memory - delay : self._stream.size - delay]
+            angles = rng.integers(_ANGLES.size, size=spread.shape[1])  # the same at all antennas
+            spread += self.taps[:, delay, None, None] * (deviation[angles] * receiver.taken(late))
         return spread
 
     def _turn(self, receiver: _Numerology) -> tuple[np.ndarray, np.ndarray]:
@@ -258,36 +262,47 @@ class _Meter:
 
     def __init__(self, sender: _Sender) -> None:
         self.sender = sender
+        shape = sender.active.size, len(sender.taps)  # (subcarrier, antenna)
         # The sums run over deviations from a first guess at the gain: sums of the values
         # themselves would cancel to rounding errors at a high SINR.
-        self.guess = np.zeros(sender.active.size, complex)
-        self.own_sum, self.error_sum = np.zeros((2, sender.active.size), complex)
-        self.error_energy = np.zeros(sender.active.size)
+        self.guess, self.own_sum, self.error_sum = np.zeros((3, *shape), complex)
+        self.error_products = np.zeros((*shape, shape[1]), complex)
         self.count = 0
 
     def measure(self, air: np.ndarray, own: np.ndarray) -> None:
         """Meter one block. The gain comes from `own` alone, as with ideal channel knowledge."""
         sender = self.sender
-        alone, heard = (
-            sender.numerology.demodulate(taken)[:, sender.active] * sender.data.conj()
+        alone, received = (  # (subcarrier, antenna, symbol)
+            np.moveaxis(
+                sender.numerology.demodulate(taken)[..., sender.active] * sender.data.conj(), 2, 0
+            )
             for taken in (own, air)
         )
         if self.count == 0:
-            self.guess = alone.mean(axis=0)
-        error = heard - self.guess
-        self.own_sum += (alone - self.guess).sum(axis=0)
-        self.error_sum += error.sum(axis=0)
-        self.error_energy += (error.real**2 + error.imag**2).sum(axis=0)
-        self.count += len(heard)
+            self.guess = alone.mean(axis=2)
+        error = received - self.guess[..., None]
+        self.own_sum += (alone - self.guess[..., None]).sum(axis=2)
+        self.error_sum += error.sum(axis=2)
+        self.error_products += np.einsum("nas,nbs->nab", error, error.conj())
+        self.count += error.shape[2]
 
     def sinr(self) -> np.ndarray:
-        """|gain|^2 over the mean of |received - gain x data|^2, on every subcarrier."""
+        """gain^H C^-1 gain on each subcarrier, with C the covariance of received - gain x data."""
         shift, mean_error = self.own_sum / self.count, self.error_sum / self.count
-        variance = self.error_energy / self.count - np.abs(mean_error) ** 2
-        disturbance = variance + np.abs(mean_error - shift) ** 2
+        covariance = (
+            self.error_products / self.count - _outer(mean_error) + _outer(mean_error - shift)
+        )
+        gain = self.guess + shift
+        combiner = np.linalg.solve(covariance, gain[..., None])[..., 0]
+        # Weights fitted to the samples that they are judged on overstate the SINR by this factor.
+        overfit = self.count / (self.count - gain.shape[1] + 1)
         sinr = np.zeros(self.sender.numerology.size)
-        sinr[self.sender.active] = np.abs(self.guess + shift) ** 2 / disturbance
+        sinr[self.sender.active] = (gain.conj() * combiner).sum(axis=1).real / overfit
         return sinr
+
+
+def _outer(vectors: np.ndarray) -> np.ndarray:
+    return vectors[:, :, None] * vectors[:, None].conj()
 
 
 def _check_fit(scenario: Scenario, result: Allocation) -> None:

@@ -22,6 +22,8 @@ MOVING = {"isi": True, "doppler_hz": [900, 0, 2000, 5000], "offset_hz": 300, "wi
         {"isi": True, "sic_residual": 0.2},
         MOVING,
         {**MOVING, "sic_residual": 0.2, "block_size": 2, "used_subcarriers": 40, "snr_gap_db": 3},
+        {"antennas": 2},
+        {**MOVING, "antennas": 3, "sic_residual": 0.2, "block_size": 2},
     ],
 )
 @pytest.mark.parametrize("base", [16, 32, 48])  # one to three tiles, for which the sketch is exact

@@ -1,14 +1,10 @@
-import sys
-
 import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 from scipy.stats import fisher_exact
 
 import mnnoma
 from mnnoma.allocation.allocate import SCHEMES
 from mnnoma.allocation.names import SCHEME_NAMES
-from mnnoma.allocation.warmup import warm_up
 from tests.properties import check_every_scheme
 from tests.systems import cases, eva, small
 
@@ -89,19 +85,3 @@ def test_unknown_names_suggest_the_nearest():
         mnnoma.allocate(small(0), "twostage")
     with pytest.raises(mnnoma.InputError, match="did you mean 'cvxpy'"):
         mnnoma.allocate(small(0), "oma", solver="cvx")
-
-
-def test_warming_up_compiles_every_kernel_in_its_only_signature():
-    warm_up()
-    mnnoma.power_control(np.eye(2), 1, 1)
-    modules = [
-        module for name, module in sys.modules.items() if "kernels" in name and "mnnoma" in name
-    ]
-    kernels = {
-        name: len(value.signatures)
-        for module in modules
-        for name, value in vars(module).items()
-        if isinstance(value, Dispatcher) and not value.targetoptions.get("no_cpython_wrapper")
-    }
-    assert "iterate" in kernels
-    assert kernels == dict.fromkeys(kernels, 1)

@@ -35,6 +35,8 @@ def test_powers_match_the_plain_statement(seed):
         {"isi": True, "sic_residual": 0.1, "decode_order": "wide_first"},
         {"isi": True, "doppler_hz": 2000, "offset_hz": 500, "window_fraction": 1},
         {"used_subcarriers": 28, "block_size": 2, "snr_gap_db": 2, "max_bits": 3},
+        {"antennas": 2},
+        {"antennas": 3, "isi": True, "doppler_hz": 2000, "sic_residual": 0.1, "block_size": 2},
     ],
 )
 def test_removal_cost_is_the_sum_rate_lost(settings):

@@ -8,7 +8,7 @@ from mnnoma.allocation.kernels.relief import Victims, relief_of_removal
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.waterfilling import Filling
 from mnnoma.model.arrays import Floats, Ints
-from mnnoma.model.reception import interference_on
+from mnnoma.model.reception import after_combining, interference_on
 
 RemovalCost = Callable[[Link, Filling, Ints], Floats]
 
@@ -24,9 +24,11 @@ def sum_rate_lost(link: Link, filling: Filling, units: Ints) -> Floats:
     victims = _victims(link, filling, uncancelled)
     pairs = np.searchsorted(victims.unit, units)[:, None] + np.arange(size)
     nats = np.minimum(np.log1p(victims.signal[pairs] / victims.disturbance[pairs]), link.cap)
-    relief = relief_of_removal(
-        link.factors, link.layout, link.columns, victims, filling.power, uncancelled, units
+    coupling, direction = (
+        (link.factors, link.layout, link.columns),
+        link.direction_of(victims.unit[::size]),
     )
+    relief = relief_of_removal(*coupling, victims, direction, filling.power, uncancelled, units)
     return nats.sum(axis=1) * link.rate_per_nat[link.units.user[units]] - relief
 
 
@@ -35,17 +37,19 @@ def _victims(link: Link, filling: Filling, uncancelled: Floats) -> Victims:
     unit = np.repeat(sending, size)
     row = (link.layout.row[sending, None] + np.arange(size)).ravel()
     signal = link.gain[sending].ravel() * filling.power[unit]
-    leaked = filling.leaked.astype(float)
-    disturbance = link.noise + interference_on(
-        link.units.user[unit], row, signal, leaked, uncancelled
-    )
+    probed_signal = link.probed_gain[sending].reshape(-1, link.probes) * filling.power[unit, None]
+    leaked = filling.leaked.astype(float).reshape(len(filling.leaked), link.users, -1, link.probes)
+    probed = interference_on(link.units.user[unit], row, probed_signal, leaked, uncancelled)
+    disturbance = link.noise + after_combining(probed, link.direction_of(sending), link.noise)
     at_cap = np.minimum(signal / link.gap / np.expm1(link.cap), disturbance)
     return Victims(
         np.searchsorted(unit, link.units.first_unit),
         unit,
         row,
         signal / link.gap,
+        probed.ravel(),
         disturbance,
         np.maximum(at_cap, 1e-16 * disturbance),  # rounding could leave nothing
         link.rate_per_nat,
+        link.noise,
     )

@@ -28,12 +28,12 @@ class ColumnStore(NamedTuple):
     slot: Ints  # (unit,): counted from the user's first, or -1
     holder: Ints  # (slot,): the unit, or -1
     cursor: Ints  # (user,): where the search for a free slot goes on
-    column: Floats  # (row,): scratch
+    column: Floats  # (row x probe,): scratch
     on_the_fft: Floats  # (base subcarrier,): scratch
 
 
 def empty_store(factors: Factors, layout: Layout, most_bytes: float) -> ColumnStore:
-    part_lengths = np.hstack(list(factors.leaks * np.diff(layout.first_row)))
+    part_lengths = np.hstack(list(factors.leaks * np.diff(layout.first_row))) * layout.probes
     part_start = np.pad(part_lengths.cumsum(axis=1), ((0, 0), (1, 0)))
     length, units = part_start[:, -1], np.diff(layout.first_unit)
     share = min(1, most_bytes / max(4 * length @ units, 1))
@@ -46,7 +46,7 @@ def empty_store(factors: Factors, layout: Layout, most_bytes: float) -> ColumnSt
         slot=np.full(units.sum(), -1),
         holder=np.full(slots.sum(), -1),
         cursor=np.zeros(len(units), dtype=np.int64),
-        column=np.empty(layout.first_row[-1]),
+        column=np.empty(layout.first_row[-1] * layout.probes),
         on_the_fft=np.empty(factors.first_row[1]),
     )
 
@@ -70,7 +70,8 @@ def ensure_column(
                 part_start[first_part + numerology],
                 part_start[first_part + numerology + 1],
             )
-            copy_to(stored[start:], store.column[layout.first_row[numerology] :][: end - start])
+            rows = store.column[layout.probes * layout.first_row[numerology] :]
+            copy_to(stored[start:], rows[: end - start])
 
 
 @helper

@@ -11,7 +11,7 @@ import numpy as np
 
 from mnnoma.allocation.kernels.removals import Assignment, State, per_nat, uncancelled
 from mnnoma.allocation.kernels.sketch import near_place
-from mnnoma.allocation.kernels.vectors import copy_to, total
+from mnnoma.allocation.kernels.vectors import add_to, copy_to, total
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.jit import helper, kernel
 
@@ -30,23 +30,24 @@ class Offers(NamedTuple):
 def make_offers(state: State, loss: Floats, load: Ints, limit: int, out: Offers) -> None:
     """Fill in the silent units' offers, given `loss` (unit,) and `load` (base subcarrier,)."""
     assignment, size = state.assignment, state.listed.size
-    cheapest, left = np.full(len(load), -1), np.empty(size)
-    _find_cheapest(assignment, loss, cheapest)
+    cheapest, left, scratch = np.full(len(load), -1), np.empty(size), np.empty(1)
+    find_cheapest(assignment, loss, cheapest)
     for k in range(len(loss)):
         if assignment.power[k] > 0.0:
             continue
-        count = _find_rivals(assignment, k, load, limit, cheapest, out.rivals[k])
+        count = find_rivals(assignment, k, load, limit, cheapest, out.rivals[k])
         copy_to(left, state.survey.disturbance[size * k : size * k + size])
         harm, lost = state.survey.harm[k], 0.0
         for rival in out.rivals[k, :count]:
-            harm, lost = harm - _without_rival(state, k, rival, left), lost + loss[rival]
-        power, gain = _best_power(state, k, left, max(harm, 0.0))
+            harm -= _without_rival(state, k, rival, left, scratch)
+            lost += loss[rival]
+        power, gain = best_power(state, k, left, max(harm, 0.0))
         if power > 0.0:
             out.gain[k], out.power[k] = gain - lost, power
 
 
 @helper
-def _find_cheapest(assignment: Assignment, loss: Floats, out: Ints) -> None:
+def find_cheapest(assignment: Assignment, loss: Floats, out: Ints) -> None:
     """For each base subcarrier, the unit on it with the least loss for its width."""
     counted = assignment.counted
     for k in range(len(loss)):
@@ -58,7 +59,7 @@ def _find_cheapest(assignment: Assignment, loss: Floats, out: Ints) -> None:
 
 
 @helper
-def _find_rivals(
+def find_rivals(
     assignment: Assignment, k: int, load: Ints, limit: int, cheapest: Ints, out: Ints
 ) -> int:
     """Write the cheapest unit on each full base subcarrier of a silent unit, and count them."""
@@ -75,28 +76,31 @@ def _find_rivals(
 
 
 @helper
-def _without_rival(state: State, k: int, rival: int, disturbance: Floats) -> float:
+def _without_rival(state: State, k: int, rival: int, disturbance: Floats, scratch: Floats) -> float:
     """Take a rival out of a unit's `disturbance` (subcarrier,). Returns the unit's harm to it."""
-    harm, size = 0.0, state.listed.size
-    arriving = uncancelled(state, k, rival) * state.assignment.power[rival]
+    size, arriving = state.listed.size, uncancelled(state, k, rival) * state.assignment.power[rival]
+    scratch[0] = 0.0
     for member in range(size):
-        disturbance[member] -= arriving * _coupling(state, k, rival, member)
-        harm += _coupling(state, rival, k, member) * state.survey.price[size * rival + member]
-    return uncancelled(state, rival, k) * harm
+        add_coupling(state, k, rival, member, -arriving, disturbance[member : member + 1])
+        add_coupling(state, rival, k, member, state.survey.price[size * rival + member], scratch)
+    return uncancelled(state, rival, k) * scratch[0]
 
 
 @helper
-def _coupling(state: State, victim: int, source: int, member: int) -> float:
-    """What unit power on a listed unit puts on one subcarrier of another that overlaps it."""
-    sketch, listed = state.sketch, state.listed
+def add_coupling(
+    state: State, victim: int, source: int, member: int, power: float, out: Floats
+) -> None:
+    """Add what a listed unit puts (probe,) on one subcarrier of another that overlaps it."""
+    sketch, listed, probes = state.sketch, state.listed, len(out)
     row, own = listed.row[listed.size * victim + member], listed.size * source + member
-    tile = sketch.tile[listed.units[victim]]
-    leakage = sketch.near[near_place(sketch, listed.units[source], tile, row)]
-    return leakage + (listed.gain[own] if listed.row[own] == row else 0.0)
+    place = near_place(sketch, listed.units[source], sketch.tile[listed.units[victim]], row)
+    add_to(out, power, sketch.near[place : place + probes])
+    if listed.row[own] == row:
+        add_to(out, power, listed.probed_gain[probes * own :][:probes])
 
 
 @helper
-def _best_power(state: State, k: int, disturbance: Floats, harm: float) -> tuple[float, float]:
+def best_power(state: State, k: int, disturbance: Floats, harm: float) -> tuple[float, float]:
     """Water-fill a unit at the cost `budget price + harm`. Returns the power and the gain.
 
     It overwrites `disturbance` (subcarrier,) with the SINR over the gap for unit power.

@@ -3,6 +3,8 @@
 Each step measures the rates, moves the users' weights, prices the interference, and sets
 
     power = worth / (the user's budget price + harm).
+
+With several antennas, each step finds the MMSE combiners anew and holds them for its prices.
 """
 
 from typing import NamedTuple
@@ -11,12 +13,13 @@ import numpy as np
 
 from mnnoma.allocation.kernels.bound import spend, with_momentum
 from mnnoma.allocation.kernels.demand import log_slopes
-from mnnoma.allocation.kernels.sic import Listed, Receiver, harm_done, interference
+from mnnoma.allocation.kernels.sic import Listed, Receiver, harm_done, interference, scale_by_unit
 from mnnoma.allocation.kernels.sketch import Sketch
 from mnnoma.allocation.kernels.vectors import inner, sum_of_logs
 from mnnoma.allocation.power.goal import Goal
-from mnnoma.model.arrays import Floats
+from mnnoma.model.arrays import Complexes, Floats
 from mnnoma.model.jit import allocating_helper, helper, kernel
+from mnnoma.model.mmse_kernels import combine, workspace
 
 LEAST_POWER = 1e-15  # far from float32's subnormal numbers, even after a small coupling
 LEAST_MULTIPLIER = 1e-6  # see `power/capped.py`
@@ -50,7 +53,9 @@ class Survey(NamedTuple):
     """The listed pairs and units at given powers."""
 
     signal: Floats  # (pair,)
-    disturbance: Floats  # (pair,): noise plus interference
+    interference: Floats  # (pair x probe,)
+    combiner: Floats  # (pair x probe,), with several antennas
+    disturbance: Floats  # (pair,): noise plus interference, behind the combiner
     price: Floats  # (pair,): the weighted rate lost for each unit of interference
     worth: Floats  # (unit,): the slope of its own weighted rate in ln(power)
     harm: Floats  # (unit,): the weighted rate that others lose for each unit of power
@@ -61,6 +66,7 @@ def climb(
     sketch: Sketch,
     receiver: Receiver,
     listed: Listed,
+    direction: Complexes | None,
     goal: Goal,
     users: Users,
     power: Floats,
@@ -71,22 +77,18 @@ def climb(
 
     Updates `users`, and under a cap the `multiplier` (pair,) of `power/capped.py`.
     """
-    pairs, units = len(listed.gain), len(listed.units)
-    survey = Survey(
-        np.empty(pairs), np.empty(pairs), np.empty(pairs), np.empty(units), np.empty(units)
-    )
-    previous, streak = power, 0
+    survey, previous, streak = _blank(listed), power, 0
     for step in range(steps + 1):
         ahead, last = power, step == steps
         if not last:
             ahead = with_momentum(power, previous, streak, listed.first, users.budget, LEAST_POWER)
-        _measure(sketch, receiver, listed, ahead, survey)
+        _measure(sketch, receiver, listed, direction, ahead, survey)
         _sum_rates(receiver, listed, survey, users)
         if not last:
             _reweigh(goal, users, receiver.residual < 1.0)
             _update_multipliers(receiver, survey, multiplier)
         _price_interference(receiver, listed, users, multiplier, survey)
-        harm_done(sketch, receiver, listed, survey.price, survey.harm)
+        _find_harm(sketch, receiver, listed, direction, survey)
         if not last:
             previous, power = power, _spend_budgets(listed, users, survey)
             streak = streak + 1 if _goes_on(previous, ahead, power) else 0
@@ -94,21 +96,51 @@ def climb(
 
 
 @allocating_helper
+def _blank(listed: Listed) -> Survey:
+    pairs, probed, units = len(listed.gain), len(listed.probed_gain), len(listed.units)
+    return Survey(
+        signal=np.empty(pairs),
+        interference=np.empty(probed),
+        combiner=np.empty(probed),
+        disturbance=np.empty(pairs),
+        price=np.empty(pairs),
+        worth=np.empty(units),
+        harm=np.empty(units),
+    )
+
+
+@allocating_helper
 def _measure(
-    sketch: Sketch, receiver: Receiver, listed: Listed, power: Floats, out: Survey
+    sketch: Sketch,
+    receiver: Receiver,
+    listed: Listed,
+    direction: Complexes | None,
+    power: Floats,
+    out: Survey,
 ) -> None:
-    """Fill in the signal and the disturbance."""
-    size = listed.size
-    if size == 1:  # apart, so that it vectorises
-        for k in range(len(power)):
-            out.signal[k] = listed.gain[k] * power[k]
+    """Fill in the signal, the interference, the combiner and the disturbance."""
+    scale_by_unit(listed.gain, power, out.signal)
+    probes = 1 if direction is None else sketch.probes  # a constant lets the loops over it vanish
+    interference(sketch, receiver, listed, probes, power, out.interference)
+    if direction is None:
+        for k in range(len(out.disturbance)):
+            out.disturbance[k] = receiver.noise + out.interference[k]
     else:
-        for unit in range(len(power)):
-            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
-                out.signal[k] = listed.gain[k] * power[unit]
-    interference(sketch, receiver, listed, power, out.signal, out.disturbance)
-    for k in range(len(out.disturbance)):
-        out.disturbance[k] += receiver.noise
+        work = workspace(direction)
+        combine(out.interference, direction, receiver.noise, work, out.disturbance, out.combiner)
+
+
+@allocating_helper
+def _find_harm(
+    sketch: Sketch, receiver: Receiver, listed: Listed, direction: Complexes | None, out: Survey
+) -> None:
+    """A pair's price falls on each probe with that probe's weight in its combiner."""
+    if direction is None:
+        harm_done(sketch, receiver, listed, 1, out.price, out.harm)
+    else:
+        by_probe = np.empty(len(out.combiner))
+        scale_by_unit(out.combiner, out.price, by_probe)
+        harm_done(sketch, receiver, listed, sketch.probes, by_probe, out.harm)
 
 
 @helper

@@ -3,6 +3,7 @@
     relief = sum over the victims k of rate_per_nat[k] ln((1 + s_k / d'_k) / (1 + s_k / d_k))
 
 s is the signal over the SNR gap, and d and d' the noise plus interference before and after.
+With several antennas, both are behind their own MMSE combiners.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,10 @@ import numpy as np
 from mnnoma.allocation.kernels.column_store import ColumnStore, column_start, ensure_column
 from mnnoma.allocation.kernels.columns import Layout
 from mnnoma.allocation.kernels.vectors import add_to, copy_to, fill, sum_of_logs
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Complexes, Floats, Ints
 from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE, Factors
-from mnnoma.model.jit import helper, kernel
+from mnnoma.model.jit import allocating_helper, helper, kernel
+from mnnoma.model.mmse_kernels import combine, workspace
 
 
 class Victims(NamedTuple):
@@ -24,9 +26,11 @@ class Victims(NamedTuple):
     unit: Ints  # (victim,)
     row: Ints  # (victim,)
     signal: Floats  # (victim,): s
+    interference: Floats  # (victim x probe,)
     disturbance: Floats  # (victim,): d
     least: Floats  # (victim,): the d' at which the rate reaches its cap
     rate_per_nat: Floats  # (user,)
+    noise: float
 
 
 @kernel
@@ -35,13 +39,14 @@ def relief_of_removal(
     layout: Layout,
     store: ColumnStore,
     victims: Victims,
+    direction: Complexes | None,
     power: Floats,
     uncancelled: Floats,
     candidates: Ints,
 ) -> Floats:
     """The relief (candidate,) in bit/s/Hz. `uncancelled` is (victim's user, source's user)."""
-    relief, column = np.zeros(len(candidates)), np.empty((2, layout.first_row[-1]))
-    left = np.empty(len(victims.row))
+    relief, column = np.zeros(len(candidates)), np.empty((2, len(store.column)))
+    left, probed = np.empty(len(victims.row)), np.empty(len(victims.interference))
     for index, unit in enumerate(candidates):
         source = layout.user[unit]
         ensure_column(factors, layout, store, power, unit)
@@ -49,36 +54,51 @@ def relief_of_removal(
         for user, per_nat in enumerate(victims.rate_per_nat):
             if uncancelled[user, source] > 0.0 or factors.leaks[DOPPLER, source, 0]:
                 own = slice(victims.first[user], victims.first[user + 1])
-                _without(victims, own, column, uncancelled[user, source], power[unit], left[own])
+                share, sent = uncancelled[user, source], power[unit]
+                _without(victims, direction, own, column, share, sent, probed, left[own])
                 relief[index] += per_nat * _nats_gained(victims, own, unit, left[own])
     return relief
 
 
 @helper
 def _load_column(layout: Layout, store: ColumnStore, unit: int, out: Floats) -> None:
-    """Write a unit's stored column and its own signal to `out` (layer, row)."""
-    user, size, numerologies = layout.user[unit], layout.size, len(layout.first_row) - 1
+    """Write a unit's stored column and its own signal to `out` (layer, row x probe)."""
+    user, probes, numerologies = layout.user[unit], layout.probes, len(layout.first_row) - 1
     part_start, stored = store.part_start[user], store.values[column_start(store, user, unit) :]
     for layer in range(len(out)):
         fill(out[layer], 0.0)
         for numerology in range(numerologies):
             part = layer * numerologies + numerology
-            rows = out[layer, layout.first_row[numerology] :]
+            rows = out[layer, probes * layout.first_row[numerology] :]
             copy_to(rows, stored[part_start[part] : part_start[part + 1]])
-    add_to(out[LEAKAGE, layout.row[unit] :], 1.0, layout.gain[size * unit : size * unit + size])
+    width = layout.size * probes
+    add_to(out[LEAKAGE, probes * layout.row[unit] :], 1.0, layout.gain[width * unit :][:width])
 
 
-@helper
+@allocating_helper
 def _without(
-    victims: Victims, own: slice, column: Floats, uncancelled: float, power: float, out: Floats
+    victims: Victims,
+    direction: Complexes | None,
+    own: slice,
+    column: Floats,
+    uncancelled: float,
+    power: float,
+    probed: Floats,
+    out: Floats,
 ) -> None:
-    """d' = d - power (uncancelled leakage + Doppler's ICI), for one user's pairs."""
-    disturbance, rows = victims.disturbance[own], victims.row[own]
+    """d' on one user's pairs, less power x (uncancelled x leakage + Doppler-induced ICI)."""
+    probes = 1 if direction is None else direction.shape[1] ** 2
+    before, rows = victims.interference[probes * own.start :], victims.row[own]
     for k in range(len(out)):
-        row = np.uint64(rows[k])
-        out[k] = disturbance[k] - power * (
-            uncancelled * column[LEAKAGE, row] + column[DOPPLER, row]
-        )
+        for probe in range(probes):
+            at, place = np.uint64(probes * rows[k] + probe), np.uint64(probes * k + probe)
+            removed = uncancelled * column[LEAKAGE, at] + column[DOPPLER, at]
+            probed[place] = before[place] - power * removed
+    if direction is None:
+        for k in range(len(out)):
+            out[k] = victims.noise + probed[k]
+    else:
+        combine(probed, direction[own], victims.noise, workspace(direction), out, out[:0])
 
 
 @helper

@@ -10,9 +10,11 @@ import numpy as np
 from mnnoma.allocation.kernels.relaxation import Survey, Users
 from mnnoma.allocation.kernels.sic import Listed, Receiver
 from mnnoma.allocation.kernels.sketch import Sketch, near_start
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.allocation.kernels.vectors import add_to, copy_to, inner, total
+from mnnoma.model.arrays import Complexes, Floats, Ints
 from mnnoma.model.coupling_kernels import LEAKAGE
-from mnnoma.model.jit import helper, kernel
+from mnnoma.model.jit import allocating_helper, helper, kernel
+from mnnoma.model.mmse_kernels import combine, workspace
 
 _STRONG = 0.05  # the share of a victim's disturbance from which a tangent misjudges its relief
 _LARGE_SHARE = 0.01  # of a user's rate, from which the goal's curvature matters
@@ -45,16 +47,19 @@ class Groups(NamedTuple):
     first: Ints  # (group + 1,)
     pair: Ints
     unit: Ints  # the place of the pair's unit in the list
+    direction: Complexes  # (pair, antenna); empty for one antenna
 
 
 @kernel
-def removal_losses(state: State, by_tile: Groups, curved: Floats, asked: Ints) -> Floats:
+def removal_losses(
+    state: State, direction: Complexes | None, by_tile: Groups, curved: Floats, asked: Ints
+) -> Floats:
     """The loss (listed unit,) of each `asked` unit.
 
     Where a user's goal is `curved` (0 to 1), the share x of its rate costs -ln(1 - x), not x.
     """
     users, power = state.users, state.assignment.power
-    loss, column = np.zeros(len(power)), np.empty(state.sketch.tile_rows)
+    loss, column = np.zeros(len(power)), np.empty(state.sketch.tile_rows * state.sketch.probes)
     for k in asked:
         user, nats = state.assignment.user[k], _own_nats(state, k)
         share = min(nats * users.rate_per_nat[user] / max(users.rate[user], 1e-100), 1 - 1e-9)
@@ -62,7 +67,11 @@ def removal_losses(state: State, by_tile: Groups, curved: Floats, asked: Ints) -
         if curved[user] and share > _LARGE_SHARE:
             own *= (-np.log1p(-share) / share) ** curved[user]
         _received_in_tile(state, k, column)
-        relief = state.survey.harm[k] * power[k] + _beyond_the_tangent(state, by_tile, k, column)
+        relief = state.survey.harm[k] * power[k]
+        if direction is None:
+            relief += _beyond_the_tangent(state, by_tile, k, column)
+        else:
+            relief += _beyond_held_combiners(state, by_tile, k, column)
         loss[k] = own - relief - users.budget_price[user] * power[k] * (1 - share)
     return loss
 
@@ -98,12 +107,15 @@ def _own_nats(state: State, k: int) -> float:
 def _received_in_tile(state: State, k: int, out: Floats) -> None:
     """Write the leakage and the signal of a listed unit on the rows of its tile."""
     sketch, listed, unit = state.sketch, state.listed, state.listed.units[k]
-    near = sketch.near[near_start(sketch, LEAKAGE, unit) + sketch.tile_rows :]
+    near = sketch.near[near_start(sketch, LEAKAGE, unit) + len(out) :]
     for n in range(len(out)):
         out[n] = near[n] * state.assignment.power[k]
     first_row = (sketch.tile[unit] + 1) * sketch.tile_rows
     for pair in range(listed.size * k, listed.size * k + listed.size):
-        out[listed.row[pair] - first_row] += state.survey.signal[pair]
+        gain = listed.probed_gain[sketch.probes * pair :][: sketch.probes]
+        add_to(
+            out[sketch.probes * (listed.row[pair] - first_row) :], state.assignment.power[k], gain
+        )
 
 
 @helper
@@ -112,17 +124,49 @@ def _beyond_the_tangent(state: State, by_tile: Groups, k: int, received: Floats)
     survey, receiver, owner = state.survey, state.receiver, state.assignment.user
     tile, relief = state.sketch.tile[state.listed.units[k]], 0.0
     first_row = (tile + 1) * state.sketch.tile_rows
-    for place in range(np.uint64(by_tile.first[tile]), np.uint64(by_tile.first[tile + 1])):
-        pair, victim = np.uint64(by_tile.pair[place]), np.uint64(by_tile.unit[place])
-        row, disturbance = np.uint64(state.listed.row[pair] - first_row), survey.disturbance[pair]
+    for place in range(by_tile.first[tile], by_tile.first[tile + 1]):
+        pair, victim = by_tile.pair[place], by_tile.unit[place]
+        row, disturbance = state.listed.row[pair] - first_row, survey.disturbance[pair]
         removed = uncancelled(state, victim, k) * received[row]
         if removed > _STRONG * disturbance and owner[victim] != owner[k]:
             left = max(disturbance - removed, receiver.noise)
-            before = capped_sinr(receiver, survey.signal[pair], disturbance)
-            after = capped_sinr(receiver, survey.signal[pair], left)
-            gained = per_nat(state, victim) * np.log((1 + after) / (1 + before))
-            relief += gained - survey.price[pair] * removed
+            relief += _gained(state, victim, pair, left) - survey.price[pair] * removed
     return relief
+
+
+@allocating_helper
+def _beyond_held_combiners(state: State, by_tile: Groups, k: int, received: Floats) -> float:
+    """The same at several antennas. A victim that had to null the unit gains by re-aiming."""
+    survey, owner, probes = state.survey, state.assignment.user, state.sketch.probes
+    tile, relief = state.sketch.tile[state.listed.units[k]], 0.0
+    first, first_row = by_tile.first[tile], (tile + 1) * state.sketch.tile_rows
+    most, count = by_tile.first[tile + 1] - first, 0
+    places, left = np.empty(most, np.int64), np.empty(most)
+    probed, direction = np.empty(most * probes), np.empty_like(by_tile.direction[:most])
+    for place in range(first, first + most):
+        pair, victim = by_tile.pair[place], by_tile.unit[place]
+        share = uncancelled(state, victim, k) * (owner[victim] != owner[k])
+        on_row = received[probes * (state.listed.row[pair] - first_row) :][:probes]
+        # Summed over the probes, it is at least the power that arrives.
+        if share * total(on_row) > _STRONG * survey.disturbance[pair]:
+            relief -= survey.price[pair] * share * inner(on_row, survey.combiner[probes * pair :])
+            copy_to(probed[probes * count :], survey.interference[probes * pair :][:probes])
+            add_to(probed[probes * count :], -share, on_row)
+            copy_to(direction[count], by_tile.direction[place])
+            places[count], count = place, count + 1
+    combine(probed, direction, state.receiver.noise, workspace(direction), left[:count], left[:0])
+    for n, place in enumerate(places[:count]):
+        relief += _gained(state, by_tile.unit[place], by_tile.pair[place], left[n])
+    return relief
+
+
+@helper
+def _gained(state: State, unit: int, pair: int, left: float) -> float:
+    """The weighted rate that a pair gains if its disturbance falls to `left`."""
+    signal = state.survey.signal[pair]
+    before = capped_sinr(state.receiver, signal, state.survey.disturbance[pair])
+    after = capped_sinr(state.receiver, signal, left)
+    return per_nat(state, unit) * np.log((1 + after) / (1 + before))
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from mnnoma.allocation.kernels.columns import Layout, unit_column
 from mnnoma.allocation.kernels.lanes import LANES, add_scaled, dot
 from mnnoma.allocation.kernels.vectors import add_to, fill, total
-from mnnoma.model.arrays import Floats, Ints, Mask, Singles
+from mnnoma.model.arrays import Floats, Ints, Singles
 from mnnoma.model.coupling_kernels import Factors
 from mnnoma.model.jit import allocating_helper, helper, kernel
 
@@ -24,25 +24,27 @@ class Sketch(NamedTuple):
 
     An array over rows has a copy of the last tile before the first, and of the first after the
     last. Then come the *cells*, each of which stands for one numerology's rows in one tile,
-    numerology by numerology.
+    numerology by numerology. Each row and cell has one entry for each probe, side by side. The
+    probes have one `share`, which keeps the matrices that they stand for positive semidefinite.
     """
 
     near: Singles  # (layer, unit, row of the unit's tile and its two neighbours), flat
     far: Singles  # (layer, user, tile, cell), flat: the sum over the tile's units
     share: Floats  # (layer, unit, victim numerology): each unit's part of that sum
-    gain: Floats  # (unit, subcarrier of the unit)
     tile: Ints  # (unit,)
     row: Ints  # (unit,): that of its first subcarrier
     cell: Ints  # (unit,), as a place among the rows
-    moving: Mask  # (user,): whether it causes Doppler-induced ICI
+    first_in_tile: Ints  # (numerology + 1,): where its rows start within a tile
+    users: int
     tiles: int
     tile_rows: int
     cells: int  # of one numerology
+    probes: int
     scale: float  # the largest gain
 
 
 class Tiling(NamedTuple):
-    """The link's rows and units, as the sketch groups them."""
+    """The link's rows and units, as the sketch groups them. Rows and cells count by probes."""
 
     near_rows: Ints  # (tile, place in `near`): a row, or -1 for padding
     cell: Ints  # (row,)
@@ -54,8 +56,9 @@ class Tiling(NamedTuple):
 @kernel
 def draw_sketch(factors: Factors, layout: Layout, tiling: Tiling, sketch: Sketch) -> None:
     """Fill in `near`, `far` and `share`."""
-    rows, users = layout.first_row[-1], len(layout.numerology)
-    column, scratch, summed = np.zeros(rows + 1), np.empty(factors.first_row[1]), np.empty(rows)
+    probes, users, first_row = layout.probes, len(layout.numerology), layout.first_row
+    rows, scratch = probes * first_row[-1], np.empty(factors.first_row[1])
+    column, summed = np.zeros(rows + 1), np.empty(rows)
     by_cell = np.empty(len(tiling.cell_size))
     for layer in range(len(sketch.share)):
         for group in range(users * sketch.tiles):
@@ -65,8 +68,10 @@ def draw_sketch(factors: Factors, layout: Layout, tiling: Tiling, sketch: Sketch
                 unit_column(factors, layout, layer, unit, column, scratch)
                 _cut_near(sketch, tiling, layer, unit, column)
                 add_to(summed, 1.0, column[:rows])
-                for numerology in range(len(layout.first_row) - 1):
-                    own = column[layout.first_row[numerology] : layout.first_row[numerology + 1]]
+                for numerology in range(len(first_row) - 1):
+                    own = column[
+                        probes * first_row[numerology] : probes * first_row[numerology + 1]
+                    ]
                     sketch.share[layer, unit, numerology] = total(own)
             _normalise(sketch.share[layer], units)
             far = sketch.far[(layer * users * sketch.tiles + group) * len(by_cell) :]
@@ -107,7 +112,7 @@ def _average_over_cells(
 
 @helper
 def near_start(sketch: Sketch, layer: int, unit: int) -> int:
-    return (layer * len(sketch.tile) + unit) * 3 * sketch.tile_rows
+    return (layer * len(sketch.tile) + unit) * 3 * sketch.tile_rows * sketch.probes
 
 
 @helper
@@ -115,35 +120,41 @@ def near_place(sketch: Sketch, unit: int, victim_tile: int, row: int) -> int:
     """Where `near` has a unit's leakage on a row of its own tile or of one next to it."""
     step = (victim_tile - sketch.tile[unit]) % sketch.tiles
     side = 1 + step if step <= 1 else 0
-    return (3 * unit + side - victim_tile - 1) * sketch.tile_rows + row
+    return ((3 * unit + side - victim_tile - 1) * sketch.tile_rows + row) * sketch.probes
 
 
 @allocating_helper
 def zeros_over_rows(sketch: Sketch) -> Singles:
     """An array over the rows and cells, in which no vector straddles two cache lines."""
     count = (sketch.tiles + 2) * sketch.tile_rows + sketch.share.shape[2] * sketch.cells
-    values = np.zeros(count + LANES, np.float32)
+    values = np.zeros(count * sketch.probes + LANES, np.float32)
     return values[(64 - np.int64(values.ctypes.data % 64)) // 4 % LANES :]
 
 
 @helper
 def add_leakage(
-    sketch: Sketch, layer: int, user: int, units: Ints, power: Floats, out: Singles
+    sketch: Sketch, layer: int, user: int, reach: Ints, units: Ints, power: Floats, out: Singles
 ) -> None:
-    """out[row] += sum over one user's units of W[row, unit] power[unit]"""
-    height, share, first = sketch.tile_rows, sketch.share[layer], 0
+    """out[row] += sum over one user's units of W[row, unit] power[unit]
+
+    Only the rows of the numerologies from `reach[0]` up to `reach[1]` need be right.
+    """
+    height, share, first = sketch.tile_rows * sketch.probes, sketch.share[layer], 0
+    skipped, length, pieces = _near_pieces(sketch, reach)
     while first < len(units):
         tile, last = sketch.tile[units[first]], _end_of_tile(sketch, units, first)
         for k in range(np.uint64(first), np.uint64(last)):
             start = near_start(sketch, layer, units[k])
-            add_scaled(out, tile * height, sketch.near, start, 3 * height, power[k])
-        for numerology in range(share.shape[1]):
+            for piece in range(pieces):
+                at = piece * height + skipped
+                add_scaled(out, tile * height + at, sketch.near, start + at, length, power[k])
+        for numerology in range(reach[0], reach[1]):
             sent = 0.0
             for k in range(np.uint64(first), np.uint64(last)):
                 sent += power[k] * share[np.uint64(units[k]), numerology]
             if sent > LEAST_FACTOR:
                 cells, start = _far_places(sketch, layer, user, tile, numerology)
-                add_scaled(out, cells, sketch.far, start, sketch.cells, sent)
+                add_scaled(out, cells, sketch.far, start, sketch.cells * sketch.probes, sent)
         first = last
     last_tile, beyond = sketch.tiles * height, (sketch.tiles + 1) * height
     for n in range(height):  # from the copies to their tiles
@@ -154,10 +165,11 @@ def add_leakage(
 
 @helper
 def add_harm(
-    sketch: Sketch, layer: int, user: int, units: Ints, price: Singles, out: Floats
+    sketch: Sketch, layer: int, user: int, reach: Ints, units: Ints, price: Singles, out: Floats
 ) -> None:
-    """out[unit] += sum over the rows of W[row, unit] price[row], for one user's units."""
-    height, share, first = sketch.tile_rows, sketch.share[layer], 0
+    """out[unit] += sum over the rows in `reach` of W[row, unit] price[row], for one user."""
+    height, share, first = sketch.tile_rows * sketch.probes, sketch.share[layer], 0
+    skipped, length, pieces = _near_pieces(sketch, reach)
     last_tile, beyond = sketch.tiles * height, (sketch.tiles + 1) * height
     for n in range(height):  # from the tiles to their copies
         price[n], price[beyond + n] = price[last_tile + n], price[height + n]
@@ -165,13 +177,24 @@ def add_harm(
         tile, last = sketch.tile[units[first]], _end_of_tile(sketch, units, first)
         for k in range(np.uint64(first), np.uint64(last)):
             start = near_start(sketch, layer, units[k])
-            out[k] += dot(price, tile * height, sketch.near, start, 3 * height)
-        for numerology in range(share.shape[1]):
+            for piece in range(pieces):
+                at = piece * height + skipped
+                out[k] += dot(price, tile * height + at, sketch.near, start + at, length)
+        for numerology in range(reach[0], reach[1]):
             cells, start = _far_places(sketch, layer, user, tile, numerology)
-            distant = dot(price, cells, sketch.far, start, sketch.cells)
+            distant = dot(price, cells, sketch.far, start, sketch.cells * sketch.probes)
             for k in range(np.uint64(first), np.uint64(last)):
                 out[k] += distant * share[np.uint64(units[k]), numerology]
         first = last
+
+
+@helper
+def _near_pieces(sketch: Sketch, reach: Ints) -> tuple[int, int, int]:
+    """What to skip and to take of each of a unit's three tiles, or of all three as one piece."""
+    height = sketch.tile_rows * sketch.probes
+    skipped = sketch.first_in_tile[reach[0]] * sketch.probes // LANES * LANES
+    length = -(-sketch.first_in_tile[reach[1]] * sketch.probes // LANES) * LANES - skipped
+    return (skipped, length, 3) if height - length > LANES else (0, 3 * height, 1)
 
 
 @helper
@@ -188,6 +211,7 @@ def _far_places(
     sketch: Sketch, layer: int, user: int, tile: int, numerology: int
 ) -> tuple[int, int]:
     """Where one numerology's cells start among the rows, and in `far` for one user's tile."""
-    group = (layer * len(sketch.moving) + user) * sketch.tiles + tile
+    group = (layer * sketch.users + user) * sketch.tiles + tile
     among_rows = (sketch.tiles + 2) * sketch.tile_rows + numerology * sketch.cells
-    return among_rows, (group * sketch.share.shape[2] + numerology) * sketch.cells
+    in_far = (group * sketch.share.shape[2] + numerology) * sketch.cells
+    return among_rows * sketch.probes, in_far * sketch.probes

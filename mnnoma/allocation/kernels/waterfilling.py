@@ -3,7 +3,8 @@
     maximise sum_n min(ln(1 + p[n] / ground[n]), cap)   subject to   sum_n p[n] <= budget
 
 where ground = SNR gap x (noise + interference from all others) / gain. The solution is
-p = clip(level - ground, 0, depth): at its *depth* a subcarrier reaches the cap.
+p = clip(level - ground, 0, depth): at its *depth* a subcarrier reaches the cap. With several
+antennas, the noise plus interference is the disturbance behind the MMSE combiner.
 """
 
 from typing import NamedTuple
@@ -13,9 +14,10 @@ import numpy as np
 from mnnoma.allocation.kernels.column_store import ColumnStore, sum_columns
 from mnnoma.allocation.kernels.columns import Layout
 from mnnoma.allocation.kernels.vectors import add_to, copy_to
-from mnnoma.model.arrays import Floats, Ints, Singles
+from mnnoma.model.arrays import Complexes, Floats, Ints, Singles
 from mnnoma.model.coupling_kernels import Factors
-from mnnoma.model.jit import helper, kernel
+from mnnoma.model.jit import allocating_helper, helper, kernel
+from mnnoma.model.mmse_kernels import combine, workspace
 
 
 class Basin(NamedTuple):
@@ -33,28 +35,30 @@ def iterate(
     layout: Layout,
     store: ColumnStore,
     basin: Basin,
+    direction: Complexes | None,
     power: Floats,
     leaked: Singles,
     tolerance: float,
     most_iterations: int,
 ) -> tuple[int, bool]:
-    """Update `power` (unit,) and `leaked` (layer, user, row) until no user moves more than the
-    share `tolerance` of its budget. Returns the iterations made, and whether that came about.
+    """Update `power` (unit,) and `leaked` (layer, user, row x probe) until no user moves more than
+    the share `tolerance` of its budget. Returns the iterations made, and whether that came about.
     """
-    size, rows, users = layout.size, layout.first_row[-1], len(layout.numerology)
-    received = np.zeros(rows)  # from all users
+    size, probes, users = layout.size, layout.probes, len(layout.numerology)
+    received = np.zeros(layout.first_row[-1] * probes)  # from all users
     _add_received(layout, power, leaked, received)
-    levels, work = np.full(users, np.inf), np.empty((4, layout.first_row[1]))
-    column, sending = np.empty(2 * rows, np.float32), np.empty(rows + 1, np.int64)
+    levels, work = np.full(users, np.inf), np.empty((5, layout.first_row[1] * probes))
+    column, sending = np.empty(2 * len(received), np.float32), np.empty(len(power) + 1, np.int64)
     for iteration in range(most_iterations):
         settled = True
         for user in range(users):
             first, last = layout.first_unit[user], layout.first_unit[user + 1]
-            own, on_own_rows = power[first:last], received[layout.row[first] :]
-            gain, loss = layout.gain[size * first : size * last], basin.loss[size * first :]
-            ground, poured = work[0][: len(gain)], work[1][: len(own)]
+            own, on_own_rows = power[first:last], received[probes * layout.row[first] :]
+            gain = layout.gain[size * probes * first : size * probes * last]
+            ground, poured = work[0][: size * len(own)], work[1][: len(own)]
 
-            _grounds(on_own_rows, gain, own, basin.noise, loss, ground)
+            _from_others(on_own_rows, gain, own, work[4])
+            _grounds(work[4], direction, basin, size * first, ground)
             levels[user] = _pour(ground, own, basin, user, levels[user], work[2], work[3], poured)
             settled &= _move(own, poured, gain, on_own_rows) <= tolerance * basin.budget[user]
 
@@ -76,30 +80,42 @@ def water_level(ground: Floats, budget: float) -> float:
 
 @helper
 def _add_received(layout: Layout, power: Floats, leaked: Singles, out: Floats) -> None:
-    size = layout.size
+    width = layout.size * layout.probes
     for user in range(len(layout.numerology)):
         for layer in range(len(leaked)):
             add_to(out, 1.0, leaked[layer, user])
         for unit in range(layout.first_unit[user], layout.first_unit[user + 1]):
             if power[unit] > 0.0:
-                add_to(out[layout.row[unit] :], power[unit], layout.gain[size * unit :][:size])
+                gain = layout.gain[width * unit :][:width]
+                add_to(out[layout.probes * layout.row[unit] :], power[unit], gain)
 
 
 @helper
-def _grounds(
-    received: Floats, gain: Floats, power: Floats, noise: float, loss: Floats, out: Floats
-) -> None:
-    """ground = loss (noise + all that is received - the own signal), on one user's pairs."""
-    size = len(out) // len(power)
-    if size == 1:  # apart, so that it vectorises
-        for k in range(len(out)):
+def _from_others(received: Floats, gain: Floats, power: Floats, out: Floats) -> None:
+    """The interference (pair x probe,) on one user: all that is received, less its own signal."""
+    width = len(gain) // len(power)
+    if width == 1:  # apart, so that it vectorises
+        for k in range(len(gain)):
             out[k] = received[k] - gain[k] * power[k]
     else:
         for unit in range(len(power)):
-            for k in range(np.uint64(size * unit), np.uint64(size * unit + size)):
+            for k in range(np.uint64(width * unit), np.uint64(width * unit + width)):
                 out[k] = received[k] - gain[k] * power[unit]
-    for k in range(len(out)):
-        out[k] = (noise + (out[k] if out[k] > 0.0 else 0.0)) * loss[k]
+
+
+@allocating_helper
+def _grounds(
+    interference: Floats, direction: Complexes | None, basin: Basin, first_pair: int, out: Floats
+) -> None:
+    """ground = loss x disturbance, on one user's pairs."""
+    loss, noise = basin.loss[first_pair:], basin.noise
+    if direction is None:
+        for k in range(len(out)):
+            out[k] = (noise + (interference[k] if interference[k] > 0.0 else 0.0)) * loss[k]
+    else:
+        combine(interference, direction[first_pair:], noise, workspace(direction), out, out[:0])
+        for k in range(len(out)):
+            out[k] *= loss[k]
 
 
 @helper
@@ -189,15 +205,17 @@ def _block_grounds(ground: Floats, power: Floats, top: float, out: Floats, depth
 @helper
 def _move(power: Floats, poured: Floats, gain: Floats, received: Floats) -> float:
     """Give one user its new powers, and update its signal in `received`. Returns sum |change|."""
-    size, moved = len(gain) // len(power), 0.0
+    width, moved = len(gain) // len(power), 0.0
     for unit in range(len(power)):
         moved += abs(poured[unit] - power[unit])
-    if size == 1:  # apart, so that it vectorises
+    if width == 1:  # apart, so that it vectorises
         for k in range(len(power)):
             received[k] += gain[k] * (poured[k] - power[k])
     else:
         for unit in range(len(power)):
-            add_to(received[size * unit :], poured[unit] - power[unit], gain[size * unit :][:size])
+            add_to(
+                received[width * unit :], poured[unit] - power[unit], gain[width * unit :][:width]
+            )
     copy_to(power, poured)
     return moved
 
@@ -223,7 +241,10 @@ def _replace_leakage(
     numerologies = len(layout.first_row) - 1
     for layer in range(len(leaked)):
         for numerology in range(numerologies):
-            part, row = layer * numerologies + numerology, layout.first_row[numerology]
+            part, row = (
+                layer * numerologies + numerology,
+                layout.probes * layout.first_row[numerology],
+            )
             now = new[part_start[part] : part_start[part + 1]]
             before, rows = leaked[layer, user, row:], received[row:]
             for n in range(len(now)):

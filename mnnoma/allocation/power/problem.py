@@ -22,7 +22,10 @@ class Problem(NamedTuple):
 
 
 def restrict(link: Link, power: Floats, order: Ints | None) -> tuple[Problem, Ints, Ints]:
-    """The problem on the units that carry a signal, with those units and their users."""
+    """The problem on the units that carry a signal, with those units and their users.
+
+    With several antennas, it holds the combiners that are best at `power`.
+    """
     units = np.flatnonzero(power * link.gain.max(axis=1) > 0)
     size, owner, settings = link.units.size, link.units.user, link.settings
     check_memory(
@@ -37,9 +40,10 @@ def restrict(link: Link, power: Floats, order: Ints | None) -> tuple[Problem, In
         first_source = np.zeros_like(users)
     else:
         first_source = first_unit[:-1] if settings.isi else first_unit[1:]
+    gain, coupling = link.among(units, power, order)
     problem = Problem(
-        link.among(units, order),
-        link.gain[units] / link.noise / link.gap,
+        coupling,
+        gain / link.gap,
         first_unit,
         first_source,
         link.rate_per_nat[users],

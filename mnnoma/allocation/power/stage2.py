@@ -3,6 +3,7 @@
 maximise the fair rate   subject to   each user's budget,   rate[i] >= min_rate[i]
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.goal import RATE_SLACK, Goal
 from mnnoma.allocation.power.native import NativeSolver
 from mnnoma.allocation.power.problem import Problem, restrict
+from mnnoma.allocation.power.renewal import Renewal
 from mnnoma.allocation.power.sca import TOLERANCE, Ascent, SolverType, maximise
 from mnnoma.allocation.power.waterfilling import waterfill
 from mnnoma.allocation.result import Allocation
@@ -34,16 +36,23 @@ def control_power(
         return Allocation(power, order)
     goal, silent_shortfall = Goal.of(link).among(users), np.delete(link.min_rate, users).sum()
     climb = partial(maximise, problem, solver=solver, tolerance=tolerance)
+    if link.antennas > 1:
+        climb = partial(
+            Renewal(link, units, order, problem, start[units]), solver=solver, tolerance=tolerance
+        )
     phases: list[Ascent] = []
 
     def meets_min_rates() -> bool:
         return bool(phases) and not silent_shortfall and _meets(phases[-1], goal.min_rate)
 
-    gains, needed = np.split(problem.gain, problem.first_unit[1:-1]), goal.min_rate - RATE_SLACK
+    gains, needed = (
+        np.split(link.gain[units] / link.noise / link.gap, problem.first_unit[1:-1]),
+        goal.min_rate - RATE_SLACK,
+    )
     if not silent_shortfall and reachable_alone(
         gains, problem.budget, problem.cap, needed / problem.rate_per_nat
     ):
-        phases.append(_seek_min_rates(problem, goal.seeking(), start[units], solver))
+        phases.append(_seek_min_rates(climb, goal.seeking(), start[units]))
     offset = 0.0
     if not meets_min_rates():
         if link.on_infeasible == "skip":
@@ -66,7 +75,7 @@ def without_negligible(problem: Problem, power: Floats) -> Floats:
     return np.where(power * problem.gain.max(axis=1) > _NEGLIGIBLE_SNR, power, 0)
 
 
-def _seek_min_rates(problem: Problem, goal: Goal, start: Floats, solver: SolverType) -> Ascent:
+def _seek_min_rates(climb: Callable[..., Ascent], goal: Goal, start: Floats) -> Ascent:
     """Shrink the total shortfall until it is gone, or shrinks too slowly ever to go."""
 
     def enough(ascent: Ascent) -> bool:
@@ -76,7 +85,7 @@ def _seek_min_rates(problem: Problem, goal: Goal, start: Floats, solver: SolverT
         )
         return stalled or _meets(ascent, goal.min_rate)
 
-    ascent = maximise(problem, goal, start, solver, enough)
+    ascent = climb(goal, start, enough=enough, tolerance=TOLERANCE)
     return replace(ascent, converged=ascent.converged or enough(ascent))
 
 

@@ -23,7 +23,7 @@ class Filling:
 
     allowed: Mask  # (unit,)
     power: Floats  # (unit,)
-    leaked: Singles  # (layer, user, row)
+    leaked: Singles  # (layer, user, row x probe)
     iterations: int  # since zero power
     settled: bool
 
@@ -70,7 +70,7 @@ def waterfill_in_turn(
     Under a cap, a unit takes no more power than brings all its subcarriers to the cap.
     """
     if start is None:
-        shape = (1 + link.moving, link.users, link.layout.first_row[-1])
+        shape = (1 + link.moving, link.users, link.layout.first_row[-1] * link.probes)
         start = Filling(allowed, np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
     power, leaked = start.power.copy(), start.leaked.copy()
     loss = np.full(link.gain.shape, np.inf)
@@ -78,9 +78,8 @@ def waterfill_in_turn(
         link.gap, link.gain, out=loss, where=(allowed & link.usable)[:, None] & (link.gain > 0)
     )
     basin = Basin(loss.ravel(), link.budgets, link.noise, float(np.expm1(link.cap)))
-    iterations, settled = iterate(
-        link.factors, link.layout, link.columns, basin, power, leaked, tolerance, most_iterations
-    )
+    problem = link.factors, link.layout, link.columns, basin, link.direction
+    iterations, settled = iterate(*problem, power, leaked, tolerance, most_iterations)
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
     power = link.within_budgets(power)
     return Filling(allowed, power, leaked, start.iterations + iterations, settled)

@@ -2,7 +2,8 @@
 
 It searches the parts' order and borders, each layout judged by a relaxation within it, and takes
 the best layouts through the later steps of `joint`. There is no rule for guard bands: a unit near a
-border fades where its INI costs more than it carries.
+border fades where its INI costs more than it carries. With M antennas it is multi-user MIMO: up
+to M users of a numerology overlap, within the limit U, and MMSE combining separates them.
 """
 
 from functools import partial
@@ -31,7 +32,7 @@ _EXCHANGES = 30  # rounds; the search mostly stops sooner, for want of moves tha
 
 @optimising
 def bwp(link: Link, solver: SolverType) -> Allocation:
-    link = link.variant(limit=1, units=link.units_under("overlap"))
+    link = link.variant(limit=min(link.antennas, link.limit), units=link.units_under("overlap"))
     silence = Allocation(np.zeros(len(link.usable)), None)
     return search_goals(Contest(link, [silence]), partial(_search, solver))
 
@@ -64,7 +65,7 @@ def _ranked_layouts(link: Link, goal: Goal) -> list[Parts]:
     def score(parts: Parts) -> tuple[int, int, float]:
         if (distinct := parts.without_empty()) not in scores:
             served, value = _relaxed(link, goal, distinct).score()
-            # In a relaxation users may share a block, but in the end each needs its own.
+            # In a relaxation any number of users may share a block, but not in the end.
             room = distinct.room(link) if goal.needs_everyone else 0
             scores[distinct] = room, min(served, room), value
         return scores[distinct]

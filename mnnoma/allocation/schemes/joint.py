@@ -24,25 +24,35 @@ from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import exchange, thin, thin_out
 from mnnoma.model.arrays import Ints
 
-_PRUNING = ((10, 8), (10, 5), (15, 3))  # steps, and the orders that go on
-_FAIR_PRUNING = ((10, 4), (10, 3), (15, 2))  # without minimum rates, leaders show early
-_THINNING = (3, 2, 2, 1)  # the orders that go on after each round
-_EXCHANGES = 6
-_UNITS_FINISHED = 700  # over all orders: a small system finishes several
-_FEW_UNITS = 100
+# The steps of each pruning round, and the orders that go on. Without minimum rates, the leaders for
+# a fair rate show early. Keeping more orders costs time in proportion.
+_PRUNING = ((10, 8), (10, 5), (15, 3))
+_FAIR_PRUNING = ((10, 4), (10, 3), (15, 2))
+_THINNING = (3, 2, 2, 1)  # the orders that go on after each round towards the limit U
+_EXCHANGES = 6  # rounds; later ones gain little where users may overlap
+_UNITS_FINISHED = 700  # over all orders: a small system can afford to finish several
+_FEW_UNITS = 100  # up to which single units matter so much that bandwidth parts may win
+_MANY_UNITS = 1_000
 
 
 @optimising
 def joint(link: Link, solver: SolverType) -> Allocation:
     """The best of its own search, of `two_stage`, and of bandwidth parts where they may win."""
-    contest = Contest(link, [two_stage(link, solver)])
-    return search_goals(contest, partial(_search, solver))
+    search = partial(_search, solver)
+    if link.antennas > 1 and len(link.usable) > _MANY_UNITS:
+        # Here `two_stage` ends several percent behind, and takes longer than the search.
+        contest = Contest(link, [Allocation(np.zeros(len(link.usable)), link.order)])
+        search_goals(contest, search)
+        if not contest.min_rates_met:
+            contest.enter(two_stage(link, solver))
+        return contest.best
+    return search_goals(Contest(link, [two_stage(link, solver)]), search)
 
 
 def _search(solver: SolverType, goal: Goal, contest: Contest) -> None:
     link = contest.link
     finalists = _race(link, goal)
-    if link.settings.sic_residual or link.limit == 1 or len(link.usable) <= _FEW_UNITS:
+    if link.settings.sic_residual or link.limit <= link.antennas or len(link.usable) <= _FEW_UNITS:
         # Where SIC helps little, keeping apart pays, and an even start does not lead there.
         parts, order = bwp(link, solver), finalists[0].order
         contest.enter(replace(parts, order=order))
@@ -100,6 +110,8 @@ def _orders(link: Link) -> list[Ints]:
     orders += [np.lexsort((need, doppler, group)) for group in groups]
     orders += [np.lexsort((need, key)) for key in (doppler, link.weights)]
     if link.settings.isi and len(groups) == 1:
-        kept = gain / (np.linalg.norm(link.scenario.taps, axis=1) ** 2 + 1e-300)
+        kept = gain / (
+            np.linalg.norm(link.scenario.taps.reshape(link.users, -1), axis=1) ** 2 + 1e-300
+        )
         orders += [np.lexsort((need, kept > np.median(kept), doppler))]
     return [np.array(order) for order in dict.fromkeys(tuple(order) for order in orders)]

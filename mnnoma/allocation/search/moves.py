@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mnnoma.allocation.kernels.mmse_offers import make_mmse_offers
 from mnnoma.allocation.kernels.offers import Offers, make_offers
 from mnnoma.allocation.kernels.removals import Assignment, Groups, State, removal_losses
 from mnnoma.allocation.search.relaxation import Relaxation
@@ -33,7 +34,12 @@ def best_moves(relaxation: Relaxation, doubtful: int) -> list[Move]:
         np.zeros(len(listed)),
         np.full((len(listed), most_rivals), -1),
     )
-    make_offers(state, loss, link.units.load(relaxation.power), link.limit, offers)
+    load, spot = link.units.load(relaxation.power), link.units.spot[listed]
+    if relaxation.direction is None:
+        make_offers(state, loss, load, link.limit, offers)
+    else:
+        by_spot = _grouped(relaxation, spot, len(link.units.start))
+        make_mmse_offers(state, relaxation.direction, by_spot, spot, loss, load, link.limit, offers)
     urgent = unserved(relaxation)[state.assignment.user]
     pays, possible = (gain > 0) | urgent, np.flatnonzero(power)
     possible = possible[np.lexsort((-gain[possible], ~urgent[possible]))]
@@ -46,8 +52,8 @@ def best_moves(relaxation: Relaxation, doubtful: int) -> list[Move]:
 def losses(relaxation: Relaxation, state: State, asked: Ints | None) -> Floats:
     """What it costs to silence each listed unit that is `asked` for, by default all with power."""
     asked = np.flatnonzero(state.assignment.power) if asked is None else asked
-    by_tile = _grouped(state, state.sketch.tile[state.listed.units], state.sketch.tiles)
-    return removal_losses(state, by_tile, _curved(relaxation), asked)
+    by_tile = _grouped(relaxation, state.sketch.tile[state.listed.units], state.sketch.tiles)
+    return removal_losses(state, relaxation.direction, by_tile, _curved(relaxation), asked)
 
 
 def state_of(relaxation: Relaxation) -> State:
@@ -77,10 +83,12 @@ def _curved(relaxation: Relaxation) -> Floats:
     return np.maximum(min(goal.alpha, 1.0), guarded)
 
 
-def _grouped(state: State, group: Ints, groups: int) -> Groups:
+def _grouped(relaxation: Relaxation, group: Ints, groups: int) -> Groups:
     """The pairs with power, by the `group` of each listed unit."""
-    size, sending = state.listed.size, np.flatnonzero(state.assignment.power)
+    listed, direction = relaxation.listed, relaxation.direction
+    size, sending = listed.size, np.flatnonzero(relaxation.power[listed.units])
     sending = sending[np.argsort(group[sending], kind="stable")]
     first = size * np.searchsorted(group[sending], np.arange(groups + 1))
     pair = (size * sending[:, None] + np.arange(size)).ravel()
-    return Groups(first, pair, np.repeat(sending, size))
+    of_pairs = np.empty((0, 0), complex) if direction is None else direction[pair]
+    return Groups(first, pair, np.repeat(sending, size), of_pairs)

@@ -28,9 +28,9 @@ class Parts(NamedTuple):
         return held & (end <= wraps_onto_first)
 
     def room(self, link: Link) -> int:
-        """How many users can have a spot of their own."""
+        """How many users can have a unit within the limit U."""
         spots = np.add.reduceat(self.holds(link.units).astype(int), link.units.first_spot[:-1])
-        return int(np.minimum(spots, _users_by_numerology(link)).sum())
+        return int(np.minimum(spots * link.limit, _users_by_numerology(link)).sum())
 
     def moved(self, stride: int) -> Iterator[Self]:
         """The layouts in which one border is a stride away."""
@@ -88,7 +88,7 @@ def _just_enough(link: Link, numerologies: tuple[int, ...]) -> Parts:
     start, end = _spans(units)
     for numerology in numerologies[:-1]:
         own = slice(*units.first_spot[numerology : numerology + 2])
-        taken = np.sort(end[own][start[own] >= ends[-1]])[: users[numerology]]
+        taken = np.sort(end[own][start[own] >= ends[-1]])[: -(-users[numerology] // link.limit)]
         ends.append(min(int(taken.max(initial=ends[-1])), units.band.used))
     return Parts(numerologies, (*ends[1:], units.band.used))
 

@@ -31,7 +31,7 @@ class Relaxation:
         allowed: Whether each unit may have power.
         power: On each unit.
         users: Their rates, weights and budget prices.
-        listed, survey: The units of the last climb or look, and what was found on them.
+        listed, direction, survey: The units of the last climb or look, and what was found on them.
     """
 
     def __init__(
@@ -99,7 +99,8 @@ class Relaxation:
     def _step(self, chosen: Mask, steps: int) -> None:
         self.listed = listed = listing(self.link, chosen)
         multiplier, power = self._multiplier[listed.units], self.power[listed.units]
-        problem = self.sketch, self.receiver, listed, self.goal, self.users
+        self.direction = self.link.direction_of(listed.units)
+        problem = self.sketch, self.receiver, listed, self.direction, self.goal, self.users
         self.power[listed.units], self.survey = climb(*problem, power, multiplier.ravel(), steps)
         self._multiplier[listed.units] = multiplier
 

@@ -13,7 +13,7 @@ from mnnoma.allocation.kernels.sic import Listed, Receiver
 from mnnoma.allocation.kernels.sketch import Sketch, Tiling, draw_sketch
 from mnnoma.allocation.link import Link
 from mnnoma.model.arrays import Ints, Mask
-from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE
+from mnnoma.model.coupling_kernels import LEAKAGE
 from mnnoma.model.limits import check_memory
 
 # The least width of a tile, in base and in widest subcarriers, which keeps rates within 2%.
@@ -29,25 +29,35 @@ def receiver_of(link: Link, order: Ints | None) -> Receiver:
     """The receiver that decodes in this order, or without SIC."""
     residual = 1.0 if order is None else link.settings.sic_residual
     order = np.arange(link.users) if order is None else order
-    numerology, reaches = link.layout.numerology, link.factors.leaks[LEAKAGE]
-    position = np.argsort(order)
-    hears = (position[:, None] >= position) | (residual > 0)  # (source, victim)
-    leaks = (reaches[:, numerology] & hears).any(axis=1)
+    position, leaks = np.argsort(order), link.factors.leaks.copy()
+    uncancelled = (position[:, None] >= position) | (residual > 0)  # (source, victim)
+    in_numerology = link.layout.numerology[:, None] == np.arange(leaks.shape[2])
+    leaks[LEAKAGE] &= uncancelled @ in_numerology
+    beyond_last = leaks.shape[2] - leaks[..., ::-1].argmax(axis=2)
+    reach = np.stack([leaks.argmax(axis=2), beyond_last * leaks.any(axis=2)], axis=-1)
     noise = link.noise / sketch_of(link).scale
     top_sinr, uncancellable = float(np.expm1(link.cap)), residual > 0 or link.moving
-    return Receiver(order, residual, noise, link.gap, top_sinr, leaks, uncancellable)
+    return Receiver(order, residual, noise, link.gap, top_sinr, reach, uncancellable)
 
 
 def listing(link: Link, chosen: Mask) -> Listed:
     sketch, units, size = sketch_of(link), np.flatnonzero(chosen), link.units.size
+    gain = link.gain[units].ravel() / sketch.scale
     return Listed(
         units,
         first=np.searchsorted(units, link.units.first_unit),
         size=size,
-        gain=sketch.gain[units].ravel(),
+        gain=gain,
+        probed_gain=gain if link.probes == 1 else link.probed_gain[units].ravel() / sketch.scale,
         row=(sketch.row[units, None] + np.arange(size)).ravel(),
         cell=np.repeat(sketch.cell[units], size),
     )
+
+
+def _by_probe(places: Ints, probes: int) -> Ints:
+    """Each place along the last axis as those of its probes. A place of -1 stays -1."""
+    spread = np.where(places[..., None] < 0, -1, probes * places[..., None] + np.arange(probes))
+    return spread.reshape(*places.shape[:-1], -1)
 
 
 def _drawn(link: Link) -> Sketch:
@@ -73,8 +83,8 @@ def _drawn(link: Link) -> Sketch:
 
     layers = 1 + link.moving
     near, far = (
-        layers * units.user.size * 3 * height,
-        layers * link.users * tiles * len(sizes) * cells,
+        layers * link.probes * units.user.size * 3 * height,
+        layers * link.probes * link.users * tiles * len(sizes) * cells,
     )
     check_memory(4.0 * (near + far), f"the search over {units.user.size:,} subcarriers or blocks")
     scale = float(link.gain.max()) or 1.0
@@ -82,22 +92,26 @@ def _drawn(link: Link) -> Sketch:
         aligned_empty(near),
         aligned_empty(far),
         np.zeros((layers, units.user.size, len(sizes))),
-        link.gain / scale,
         tile[units.spot],
         row[units.spot],
         (tiles + 2) * height + cell[units.spot],
-        link.factors.leaks[DOPPLER].any(axis=1),
+        first_in_tile,
+        link.users,
         tiles,
         height,
         cells,
+        link.probes,
         scale,
     )
     group = units.user * tiles + sketch.tile
-    by_group, cell_of_row = np.argsort(group, kind="stable"), np.repeat(cell, units.size)
+    by_group, cell_of_row = (
+        np.argsort(group, kind="stable"),
+        _by_probe(np.repeat(cell, units.size), link.probes),
+    )
     tiling = Tiling(
-        windows.reshape(tiles, -1),
+        _by_probe(windows.reshape(tiles, -1), link.probes),
         cell_of_row,
-        np.bincount(cell_of_row, minlength=len(sizes) * cells).astype(float),
+        np.bincount(cell_of_row, minlength=len(sizes) * cells * link.probes).astype(float),
         by_group,  # in the FFT's order, DC may cut a tile in two
         np.searchsorted(group[by_group], np.arange(link.users * tiles + 1)),
     )
