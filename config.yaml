@@ -11,11 +11,12 @@ solver: native              # solver of Stage 2; cvxpy is a slow cross-check
 
 system:
   users: 18                 # split equally among the numerologies
+  antennas: 1               # receive antennas at the base station
   snr_db: 10                # each user's mean SNR per subcarrier and antenna
   fft_sizes: [512, 256, 128]  # the FFT size of each numerology
   base_spacing_khz: 15      # subcarrier spacing of the largest FFT size
   cp_fraction: 0.07         # cyclic prefix (CP), as a fraction of the FFT size
-  users_per_subcarrier: 2   # the paper's limit U on the users that share a subcarrier
+  users_per_subcarrier: null  # the paper's limit U; null allows two users per antenna
   min_rate: 0.5             # each user's minimum rate in bit/s/Hz, or a list by FFT size
   on_infeasible: soften     # if the minimum rates cannot be met: soften, max_min or skip
 

@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 
 from mnnoma import InputError
+from mnnoma.model.limits import MAX_RECEIVED_SNR_DB
 from mnnoma.sweep.planning.axes import MAX_POINTS
-from mnnoma.sweep.planning.checks import MAX_RATES
+from mnnoma.sweep.planning.checks import MAX_RATES, MAX_SERVICE_POINTS
 from mnnoma.sweep.planning.config import Config
 from mnnoma.sweep.planning.config_file import parse_overrides, read_config
-from mnnoma.sweep.planning.system import Service
+from mnnoma.sweep.planning.draws import MAX_TRIAL_TAPS
+from mnnoma.sweep.planning.system import Service, SystemSettings
 from mnnoma.sweep.run import Run
 from tests.sweep import config_page
 
@@ -270,9 +272,20 @@ def test_the_config_page_is_up_to_date():
     )
 
 
+@pytest.mark.parametrize("key", config_page.CHECKED_BOUNDS)
+def test_the_bounds_that_the_page_takes_from_no_schema_hold(key):
+    for name, bound in config_page.CHECKED_BOUNDS[key].items():
+        assert getattr(SystemSettings.checked({key: bound}), key) == bound
+        with pytest.raises(InputError, match=key):
+            SystemSettings.checked({key: np.nextafter(bound, np.inf if name == "le" else -1)})
+
+
 def test_the_config_pages_limits_services_and_examples_hold(tmp_path):
     page = config_page.PAGE.read_text(encoding="utf-8")
     assert f"{MAX_POINTS:,} points and {MAX_RATES:,} rates" in page
+    assert f"services may reach {MAX_SERVICE_POINTS:,}" in page
+    assert f"{MAX_TRIAL_TAPS:,} taps" in page
+    assert f"{MAX_RECEIVED_SNR_DB} dB" in page
     assert all(f"`{key}`" in page.partition("## Services")[2] for key in Service.model_fields)
     plans = [run_of(tmp_path, text).plan for text in re.findall(r"```yaml\n(.*?)```", page, re.S)]
     assert [plan.warnings for plan in plans] == [[], []]

@@ -115,15 +115,21 @@ def lead_in_warnings(
 
 def check_point(point: PointSettings, lineup: list[int]) -> None:
     """Raise now what a Scenario of this point would. `lineup` has each user's group."""
-    sizes = point.system.sizes
-    try:
-        check_size([sizes[group] for group in lineup])
-    except InputError as error:
-        key = "services" if point.system.services else "fft_sizes"
-        raise InputError(f"system.users and system.{key}: {error}") from None
     with_users = [point.groups[place] for place in sorted(set(lineup))]
     _check_band(point, with_users)
+    _check_size(point, [point.groups[place].fft_size for place in lineup])
     _check_motion(point, with_users)
+
+
+def _check_size(point: PointSettings, user_fft_sizes: list[int]) -> None:
+    system, used = point.system, point.used_subcarriers
+    if used:  # as a Scenario counts them: in the narrowest spacing that has users
+        used //= max(system.sizes) // max(user_fft_sizes)
+    try:
+        check_size(user_fft_sizes, system.antennas, system.block_size, used, system.load_limit)
+    except InputError as error:
+        key = "services" if system.services else "fft_sizes"
+        raise InputError(f"{point.where}: system.users and system.{key}: {error}") from None
 
 
 def _check_band(point: PointSettings, with_users: list[Group]) -> None:

@@ -19,11 +19,14 @@ from mnnoma.model import tap_fit
 from mnnoma.model.cell import draw_amplitude
 from mnnoma.model.channel_settings import ChannelSettings, FileOptions
 from mnnoma.model.channels import profile
+from mnnoma.model.limits import MAX_TAPS, MAX_USERS
 from mnnoma.sweep.planning.inputs import DRAWN_FOR
 from mnnoma.sweep.planning.keys import hashed_settings
 from mnnoma.sweep.planning.plan import Draw, Plan
 
 _FADING, _PLACE, _GROUP, _OFFSET, _ANGLE, _ERROR = range(6)
+# 17 MB, which one antenna can just reach. A task carries ten trials to its worker.
+MAX_TRIAL_TAPS = MAX_USERS * MAX_TAPS
 
 
 def draw_inputs(plan: Plan, draw: Draw, trials: Sequence[int]) -> dict[str, np.ndarray]:
@@ -187,16 +190,25 @@ def check_channel(
     A config also passes all its points together to `channel_settings.refuse_unused`.
     """
     if channel.model != "file":
-        profile(channel, sample_rate_hz, bandwidth_hz)
+        _check_trial_size(users, antennas, profile(channel, sample_rate_hz, bandwidth_hz).length)
         return ()
     file = _file(channel, sample_rate_hz, bandwidth_hz)
     file.check_holds(range(trials), users, antennas)
+    _check_trial_size(users, antennas, file.select([0], 1).shape[-1])
     if channel.normalize == "auto" and abs(file.energy_db) > PLAUSIBLE_ENERGY_DB:
         raise InputError(
             f"channel.normalize: the mean energy in {channel.path} is {file.energy_db:.0f} dB, "
             "but snr_db assumes 0 dB; choose user, trial or file, or none to keep it"
         )
     return file.warnings
+
+
+def _check_trial_size(users: int, antennas: int, length: int) -> None:
+    if users * antennas * length > MAX_TRIAL_TAPS:
+        raise InputError(
+            f"system.antennas: {users} users x {antennas} antennas x {length:,} taps are more than "
+            f"the {MAX_TRIAL_TAPS:,} taps that a trial may have; lower one of them"
+        )
 
 
 def energy_beyond_prefix(taps: np.ndarray, prefixes: np.ndarray) -> float:

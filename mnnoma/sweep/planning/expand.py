@@ -26,7 +26,7 @@ from mnnoma.sweep.planning.plan import Draw, Plan, Point, Sweep
 from mnnoma.sweep.planning.points import PointSettings, band_warnings, sweep_points
 from mnnoma.sweep.planning.result_keys import result_key
 from mnnoma.sweep.planning.source import source_digest
-from mnnoma.sweep.planning.system import PER_SIZE
+from mnnoma.sweep.planning.system import PER_SIZE, SystemSettings
 from mnnoma.sweep.planning.trial_checks import check_first_trials
 
 
@@ -68,10 +68,13 @@ class _ChannelChecks:
         self._found: dict[Any, tuple[dict[str, Any], str, tuple[str, ...]]] = {}
 
     def __call__(
-        self, channel: ChannelSettings, users: int, rate_hz: float, band_hz: float | None
+        self, channel: ChannelSettings, system: SystemSettings, band_hz: float | None
     ) -> tuple[dict[str, Any], str, tuple[str, ...]]:
         """The channel as a Draw holds it, the hash of its identity, and its warnings."""
-        if (key := (channel, users, rate_hz, band_hz)) not in self._found:
+        users, antennas, rate_hz = system.users, system.antennas, system.sample_rate_hz
+        if antennas == 1 and channel.antenna_correlation:
+            channel = channel.model_copy(update={"antenna_correlation": 0.0})
+        if (key := (channel, users, antennas, rate_hz, band_hz)) not in self._found:
             if channel.path is not None:
                 file = (self._folder / Path(channel.path).expanduser()).absolute()
                 channel = channel.model_copy(update={"path": str(file)})
@@ -81,6 +84,7 @@ class _ChannelChecks:
                 users=users,
                 sample_rate_hz=rate_hz,
                 bandwidth_hz=band_hz,
+                antennas=antennas,
             )
             identity = digest(channel_identity(channel, rate_hz, band_hz))
             self._found[key] = channel.model_dump(mode="json"), identity, warnings
@@ -98,12 +102,15 @@ def _add_draw(plan: Plan, point: PointSettings, checks: _ChannelChecks) -> tuple
 
     shapes_taps = any(group.channel.is_fitted(rate) for group in groups)
     band = point.bandwidth_hz if shapes_taps and point.bandwidth_hz < rate else None
-    found = [checks(group.channel, system.users, rate, band) for group in groups]
+    found = [checks(group.channel, system, band) for group in groups]
     channels, identities, warnings = map(list, zip(*found, strict=True))
     counts = [lineup.count(group) for group in range(len(groups))]
     identity = identities if system.services else identities[0]
-    key = digest(MODEL_REVISION, plan.config["seed"], identity, sizes, counts, rate)
-    plan.draws.setdefault(key, Draw(channels, identities, sizes, lineup, rate, band))
+    antennas = [system.antennas] if system.antennas > 1 else []
+    key = digest(MODEL_REVISION, plan.config["seed"], identity, sizes, counts, rate, *antennas)
+    plan.draws.setdefault(
+        key, Draw(channels, identities, sizes, lineup, rate, band, system.antennas)
+    )
     return key, [text for texts in warnings for text in texts] + lineup_warnings(point, lineup)
 
 
@@ -112,6 +119,7 @@ def _add_point(plan: Plan, point: PointSettings, draw: str) -> str:
     link = system.model_dump(mode="json", include=set(LinkSettings.model_fields))
     link["base_spacing_khz"] = system.narrowest_spacing_khz
     link["used_subcarriers"] = point.used_subcarriers
+    link["users_per_subcarrier"] = system.load_limit
     if system.mcs_table is None:
         link["mcs_margin_db"] = 0.0
     for key in PER_SIZE:

@@ -22,6 +22,10 @@ NEEDS_ANOTHER: dict[str, tuple[Callable[[SystemSettings], bool], str]] = {
         "without an mcs_table; set that to qam64, qam256 or qam64_low, or use snr_gap_db for a "
         "margin on Shannon rates",
     ),
+    "antenna_correlation": (
+        lambda system: system.antennas > 1,
+        "with one antenna; set antennas under 'system:', or remove antenna_correlation",
+    ),
 }
 """The keys that some points of a grid may ignore: where each acts, and what to say if nowhere."""
 

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_serializer, model_validator
 
 from mnnoma.errors import InputError
 from mnnoma.model.channel_settings import ChannelSettings
-from mnnoma.model.limits import MAX_USERS, check_fft_sizes
+from mnnoma.model.limits import MAX_ANTENNAS, MAX_USERS, check_fft_sizes
 from mnnoma.model.settings import LinkSettings
 from mnnoma.model.validation import Number, OneOrMore, Settings, Whole
 
@@ -75,6 +75,8 @@ class SystemSettings(LinkSettings):
 
     users: Whole = Field(18, ge=1, le=MAX_USERS)
     """The number of users."""
+    antennas: Whole = Field(1, ge=1, le=MAX_ANTENNAS)
+    """The number of [receive antennas](#receive-antennas) at the base station."""
     fft_sizes: Annotated[tuple[Whole, ...], OneOrMore] = (512, 256, 128)
     """The FFT size of each numerology, each a power-of-two multiple of the smallest."""
     user_shares: Annotated[tuple[Share, ...] | None, OneOrMore] = None
@@ -145,6 +147,11 @@ class SystemSettings(LinkSettings):
         if self.services is None:
             return self.base_spacing_khz
         return min(service.spacing_khz for service in self.services.values())
+
+    @property
+    def load_limit(self) -> int:
+        """The limit U, whether `users_per_subcarrier` is given or not."""
+        return self.users_per_subcarrier or 2 * self.antennas
 
     @property
     def sample_rate_hz(self) -> float:

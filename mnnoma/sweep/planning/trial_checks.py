@@ -36,8 +36,7 @@ def check_trials(plan: Plan, draw: Draw, trials: range, arrays: dict[str, np.nda
 
     Scenarios are built for trial 0, and wherever a bound on the received SNR exceeds the limit.
     """
-    by_user = arrays["taps"].reshape(len(trials), draw.users, -1)
-    amplitude = np.linalg.norm(by_user, axis=2).max(axis=1)
+    amplitude = np.linalg.norm(arrays["taps"], axis=-1).reshape(len(trials), -1).max(axis=1)
     error = np.abs(arrays.get("error", np.zeros(len(trials)))).reshape(len(trials), -1).max(axis=1)
     for key in draw.points:
         point = plan.points[key]
