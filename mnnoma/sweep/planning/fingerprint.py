@@ -140,7 +140,8 @@ class Fingerprint:
             self.packages.add(package)
             self._add({key: item for key, item in vars(module).items() if key[:2] != "__"})
         else:
-            self._cannot_tell(f"the module `{name}`")
+            public = name.partition("._")[0]  # a class may live in a private submodule
+            self._cannot_tell(f"the module `{public}`")
 
     def _add_function(self, function: FunctionType) -> None:
         cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
