@@ -80,8 +80,8 @@ def draw_leads(leads: xr.Dataset, ax: Axes) -> Axes:
         look = {"color": "#CC79A7", "marker": "X", "mfc": "none", "capsize": 1.8, "ls": dashes}
         ax.errorbar(leads[axis], row.gain, bars, label=label, **look)
     ax.set(xticks=leads[axis], xlabel=f"{leads[axis].long_name} ({leads[axis].units})")
-    ax.set(ylabel="Lead over the best rival (%)", ylim=(0, None))
-    ax.legend(title="Joint, fair", title_fontsize=8, frameon=False, loc="lower right")
+    ax.set(ylabel="Lead of joint, fair over\nthe best orthogonal rival (%)", ylim=(0, None))
+    ax.legend(frameon=False, loc="center left")
     return ax
 
 

@@ -25,6 +25,7 @@ sweeps:
     case:               # the same users on the same channels in each
       all 15 kHz: {train.spacing_khz: 15}
       all 30 kHz: {still.spacing_khz: 30, train.spacing_khz: 30}
+      all 60 kHz: {still.spacing_khz: 60}
       mixed: {}
     window_fraction: [0, 1]     # a window reduces INI, and uses up the cyclic prefix (CP)
     tdm_power: [peak, average]  # average compares at equal energy

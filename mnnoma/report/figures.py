@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mnnoma.errors import InputError
 from mnnoma.report import rivals, sweep_plots
-from mnnoma.report.configs import seeks_fairness, settings_of
+from mnnoma.report.configs import seeks_fairness, settings_of, uses_table
 from mnnoma.report.curves import scheme_curves
 from mnnoma.report.files import remove, replacing
 from mnnoma.report.panels import Draw, fill, panel_points
@@ -101,6 +101,8 @@ def sweep_figure(cube: xr.Dataset, name: str) -> Figure:
     kind = KINDS[name]
     if name == "objective":
         cube = rivals.at_best(cube)
+    elif name == "users_lost" and "mcs_table" in cube.dims:  # Shannon rates lose nobody
+        cube = cube.isel(mcs_table=uses_table(cube).values)
     hue = None if name == "tradeoff" else _hue(cube)
     x = main_axis(cube, hue)
     points = panel_points(kind.draw, _landmarks(cube, x) if name == "user_rates" else cube, x, hue)

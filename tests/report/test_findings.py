@@ -114,8 +114,8 @@ def test_when_mixing_pays(run):
     assert (cube.service == cube.service.sel(case="mixed")).all()
     loss = -stats.difference(cube, 500, 0, "fair_rate", along="train.speed_kmh").estimate
     assert (loss.sel(case="all 15 kHz") > loss.sel(case="mixed")).all()
-    panels = sweep_figure(cube.sel(scheme=["joint_fair", "bwp"]), "objective").axes
-    assert [len(ax.get_legend_handles_labels()[1]) for ax in panels] == [2 * cube.sizes["case"]]
+    panels = sweep_figure(cube, "fair_rate").axes
+    assert [ax.get_legend_handles_labels()[1] for ax in panels] == [cube.case.values.tolist()] * 4
 
 
 def test_a_real_cube_with_services_is_filtered_and_exported(run, tmp_path):
