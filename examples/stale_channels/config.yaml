@@ -39,6 +39,6 @@ sweeps:
   uncorrelated:
     csi_age_ms: [1]
     mcs_table: [null, qam256]
-    mcs_margin_db: [0, 6, 8.5, 11, 14]
+    mcs_margin_db: [0, 4, 6, 8.5, 11]
     window_fraction: [0, 1]
     tdm_power: [peak, average]

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 import xarray as xr
+import zarr
 
 from mnnoma.allocation.names import SCHEME_NAMES
 from mnnoma.errors import InputError
@@ -83,9 +84,9 @@ def _read(path: Path) -> xr.Dataset:
         if _rates(cube) <= PIECE_RATES:
             return cube.load()
         if not recorded_checksums(path):  # then only reading a chunk shows that it is cut
-            step = max(1, PIECE_RATES * cube.sizes["trial"] // _rates(cube))
-            for start in range(0, cube.sizes["trial"], step):
-                cube.isel(trial=slice(start, start + step)).load()
+            for _, array in zarr.open_group(path, mode="r").arrays():
+                for chunk in np.ndindex(array.cdata_shape):
+                    array.get_block_selection(chunk)
     return cube
 
 
