@@ -149,7 +149,7 @@ def _hue(cube: xr.Dataset) -> str | None:
     schemes, x = len(scheme_curves(cube)), main_axis(cube)
     further = [axis for axis in shown_axes(cube) if axis != x and cube.sizes[axis] > 1]
     # Cases are there to be compared, so where they outnumber the schemes, those get the panels.
-    if "case" in further and schemes < cube.sizes["case"] <= MOST_CURVES:
+    if "case" in further and cube.sizes["scheme"] < cube.sizes["case"] <= MOST_CURVES:
         return "case"
     fitting = [axis for axis in further if schemes * cube.sizes[axis] <= MOST_CURVES]
     return "case" if "case" in fitting else next(reversed(fitting), None)

@@ -82,7 +82,7 @@ def interference(
     if victim not in sizes:
         raise InputError(f"fft_size: no user has {victim!r}; choose from {sizes}")
     victim = int(victim)
-    received = received_power(scenario, result.power, victim) / scenario.noise
+    received = received_power(scenario, result.power, victim) / (scenario.antennas * scenario.noise)
     edges, place = _frequencies(scenario, victim)
     with drawing_on(ax) as ax:
         for size, (colour, dashes) in zip(sizes, itertools.cycle(_NUMEROLOGY_LOOKS)):
@@ -96,7 +96,8 @@ def interference(
                 line.set(edgecolor=colour, linestyle=dashes, linewidth=0.5, zorder=2)
         ax.axhline(0, color="0.3", ls=":", lw=0.8, label="Noise")
         _frequency_axis(ax, scenario)
-        ax.set(ylabel="Received power over noise (dB)", ylim=(_LOWEST_DB, None))
+        where = "Received power" if scenario.antennas == 1 else "Power per antenna"
+        ax.set(ylabel=f"{where} over noise (dB)", ylim=(_LOWEST_DB, None))
         legend_above(ax, "No INI: the numerologies take turns" if _takes_turns(result) else None)
     return ax
 

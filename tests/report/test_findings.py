@@ -43,7 +43,7 @@ def shrunken(config):
         system["sample_rate_mhz"] = 1.92
     config["sweeps"].pop("aged", None)  # the sweeps before and after it are of the same kind
     for name, axes in config["sweeps"].items():
-        if name != "windows" and "window_fraction" in axes:
+        if name in ("controls", "fresh", "uncorrelated"):  # the other sweeps try both windows
             axes["window_fraction"] = [0]
         for axis, values in axes.items():
             axes[axis] = values if axis == "case" else list(dict.fromkeys([values[0], values[-1]]))
@@ -114,7 +114,7 @@ def test_when_mixing_pays(run):
     assert (cube.service == cube.service.sel(case="mixed")).all()
     loss = -stats.difference(cube, 500, 0, "fair_rate", along="train.speed_kmh").estimate
     assert (loss.sel(case="all 15 kHz") > loss.sel(case="mixed")).all()
-    panels = sweep_figure(cube, "fair_rate").axes
+    panels = sweep_figure(cube, "objective").axes
     assert [ax.get_legend_handles_labels()[1] for ax in panels] == [cube.case.values.tolist()] * 4
 
 

@@ -75,6 +75,17 @@ def test_under_time_sharing_the_rows_are_turns_with_their_shares_and_there_is_no
     assert [patch.get_label() for patch in drawn] == ["Own users (FFT 16)"]
 
 
+def test_equal_antennas_each_receive_what_one_does(scenario, result, ax):
+    taps = np.repeat(scenario.taps[:, None], 3, axis=1)
+    array = mnnoma.Scenario(taps, [16, 8, 16], base_spacing_khz=1000, cp_fraction=0.25, snr_db=20)
+    same = mnnoma.allocate(array, lambda _: (result.power, result.decode_order))
+    one = plot.interference(scenario, result, ax=Figure().subplots()).patches
+    for found, expected in zip(plot.interference(array, same, ax=ax).patches, one, strict=True):
+        np.testing.assert_allclose(found.get_data().values, expected.get_data().values, atol=1e-6)
+    assert "per antenna" in ax.get_ylabel()
+    assert len(plot.allocation(array, same, ax=Figure().subplots()).collections[0].get_paths()) == 2
+
+
 def test_convergence_draws_stage_two_and_refuses_other_results(scenario, result, ax):
     solved = mnnoma.allocate(scenario, "two_stage")
     assert plot.convergence(solved, ax=ax) is ax
