@@ -20,17 +20,17 @@ def cases(name):
 
 
 def eva(
-    trial, users=18, sizes=(512, 256, 128), spacing_khz=15, channel=None, spread_db=0, **settings
+    trial, users=18, sizes=(512, 256, 128), spacing_khz=15, channel=None, spread_db=0, antennas=1, **settings
 ):
     """The scenario that the pipeline solves for this trial of config.yaml, or for a variation."""
     draw = {"seed": 2021, "users": users}
     rate_hz = max(sizes) * spacing_khz * 1e3
     model = ChannelSettings(**channel or {})
-    taps = draw_taps(model, trials=[trial], sample_rate_hz=rate_hz, **draw)[0]
-    level_db = spread_db * np.random.default_rng(trial).uniform(-0.5, 0.5, (users, 1))
+    taps = draw_taps(model, trials=[trial], sample_rate_hz=rate_hz, antennas=antennas, **draw)[0]
+    level_db = spread_db * np.random.default_rng(trial).uniform(-0.5, 0.5, users)
     fft_sizes = draw_fft_sizes(sizes, None, trial=trial, **draw)
     return mnnoma.Scenario(
-        taps * 10 ** (level_db / 20), fft_sizes, base_spacing_khz=spacing_khz, **settings
+        (taps.T * 10 ** (level_db / 20)).T, fft_sizes, base_spacing_khz=spacing_khz, **settings
     )
 
 
