@@ -50,6 +50,17 @@ def scenario_of(case: Settings, trial: int) -> mnnoma.Scenario:
     return eva(trial, isi=moving, **case)
 
 
+def blocks_and_caps(trials: int = 20) -> None:
+    changes: list[Settings] = [{}, {"block_size": 12}, {"max_bits": 7.4063}, {"max_bits": 2}]
+    seconds = [
+        [timed(mnnoma.allocate, eva(trial, **change), "two_stage")[1] for change in changes]
+        for trial in range(trials)
+    ]
+    means = np.mean(seconds, axis=0)
+    rows = [[c, f"{t:.3f}", f"{t / means[0]:.1f}"] for c, t in zip(changes, means, strict=True)]
+    table(f"two_stage, {trials} trials", ["settings", "core-seconds", "over the plain case"], rows)
+
+
 def slowest(mixtures: int = 30, shown: int = 3) -> None:
     scanned = cases(mixtures)
     # Each scheme gets a scenario of its own, so that it pays for all that it needs.

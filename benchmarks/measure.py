@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -21,6 +22,12 @@ def timed(function: Callable[..., Value], *arguments: Any) -> tuple[Value, float
 
 def fastest(function: Callable[[], object], repeats: int = 20) -> float:
     return min(timed(function)[1] for _ in range(repeats))
+
+
+def peak_megabytes() -> int:
+    """The most memory that this process has held."""
+    peak_kb = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return round(int(peak_kb) * 1024 / 1e6)
 
 
 def interval(values: ArrayLike, digits: int = 2) -> str:

@@ -21,7 +21,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.released import COMMIT, released_tree
+from benchmarks.released import FIRST_COMMIT, released_tree
 from benchmarks.stubs import empty_solve
 from mnnoma.sweep.execution.solve import solve
 from mnnoma.sweep.execution.tasks import spread, unfinished_pieces
@@ -97,14 +97,14 @@ def whole_run_seconds(tree: Path) -> float:
 
 
 def whole_runs(repeats: int = 3) -> Row:
-    trees = released_tree(), ROOT
+    trees = released_tree(FIRST_COMMIT), ROOT
     for tree in trees:
         compileall.compile_dir(tree / "mnnoma", quiet=1)
     # Each tree's first run compiles its kernels, and does not count.
     turns = [[*map(whole_run_seconds, trees)] for _ in range(1 + repeats)]
     before, now = map(statistics.median, zip(*turns[1:], strict=True))
     measured = f"{now:.1f} s against {before:.1f} s: {before / now:.2f}x"
-    return f"A whole run of one trial, against {COMMIT}", measured, ">= 1.8x"
+    return f"A whole run of one trial, against {FIRST_COMMIT}", measured, ">= 1.8x"
 
 
 def empty_run(config: Path) -> tuple[int, float, int, int]:

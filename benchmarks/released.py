@@ -1,4 +1,4 @@
-"""The first release, unpacked from git and run in a process of its own, as a yardstick."""
+"""A release, unpacked from git and run in a process of its own, as a reference."""
 
 import io
 import subprocess
@@ -13,17 +13,18 @@ from typing import Any
 
 from benchmarks.measure import timed
 
-COMMIT = "6526198"
+COMMIT = "3e40784"  # the latest release
+FIRST_COMMIT = "6526198"  # whose Stage 1 has no batch removal
 ROOT = Path(__file__).parents[1]
 
 
-def released_tree() -> Path:
+def released_tree(commit: str = COMMIT) -> Path:
     """Its files. They stay in `.venv`, so that its kernels are compiled once."""
-    tree = Path(sys.prefix) / f"mnnoma-{COMMIT}"
+    tree = Path(sys.prefix) / f"mnnoma-{commit}"
     if not tree.exists():
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            sys.exit(f"This benchmark needs commit {COMMIT}: run it in a full clone.")
+            sys.exit(f"This benchmark needs commit {commit}: run it in a full clone.")
         unpacked = Path(tempfile.mkdtemp(dir=tree.parent))
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(unpacked, filter="data")
@@ -31,9 +32,9 @@ def released_tree() -> Path:
     return tree
 
 
-def released_process() -> ProcessPoolExecutor:
+def released_process(commit: str = COMMIT) -> ProcessPoolExecutor:
     """One process in which `mnnoma` is the release, with its kernels loaded."""
-    return ProcessPoolExecutor(1, get_context("spawn"), _load, (released_tree(),))
+    return ProcessPoolExecutor(1, get_context("spawn"), _load, (released_tree(commit),))
 
 
 def _load(tree: Path) -> None:

@@ -3,11 +3,10 @@
 import gc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 from typing import Any
 
 import mnnoma
-from benchmarks.measure import table, timed
+from benchmarks.measure import peak_megabytes, table, timed
 from mnnoma.allocation.warmup import warm_up
 from tests.systems import eva
 
@@ -21,7 +20,7 @@ SYSTEMS: list[tuple[int, int, int, dict[str, Any]]] = [
     (48, 4096, 30, {}),
     (48, 4096, 30, _BLOCKS),
 ]
-SCHEMES = ("two_stage", "joint", "joint_fair", "bwp")
+SCHEMES = ("two_stage", "joint", "joint_fair", "bwp", "tdm")
 
 
 def _solve(users: int, size: int, spacing_khz: int, settings: dict[str, Any]) -> list[object]:
@@ -30,8 +29,7 @@ def _solve(users: int, size: int, spacing_khz: int, settings: dict[str, Any]) ->
     for scheme in SCHEMES:
         gc.collect()
         seconds.append(f"{timed(mnnoma.allocate, eva(*system, **settings), scheme)[1]:.2f}")
-    peak_kb = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-    return [users, size, spacing_khz, settings or "", *seconds, round(int(peak_kb) * 1024 / 1e6)]
+    return [users, size, spacing_khz, settings or "", *seconds, peak_megabytes()]
 
 
 def growth() -> None:

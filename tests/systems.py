@@ -20,7 +20,14 @@ def cases(name):
 
 
 def eva(
-    trial, users=18, sizes=(512, 256, 128), spacing_khz=15, channel=None, spread_db=0, antennas=1, **settings
+    trial,
+    users=18,
+    sizes=(512, 256, 128),
+    spacing_khz=15,
+    channel=None,
+    spread_db=0,
+    antennas=1,
+    **settings,
 ):
     """The scenario that the pipeline solves for this trial of config.yaml, or for a variation."""
     draw = {"seed": 2021, "users": users}

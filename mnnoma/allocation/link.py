@@ -141,7 +141,8 @@ class Link:
 
     def within_budgets(self, power: Floats) -> Floats:
         """The powers, scaled down for the users who spend too much."""
-        return power / np.maximum(self.units.sum_by_user(power) / self.budgets, 1)[self.units.user]
+        spent = np.maximum(self.units.sum_by_user(power) / self.budgets, 1)
+        return power / spent.repeat(self.units.counts)
 
     def receive(self, power: Floats, airtime: Floats | None = None) -> Reception:
         return receive(self.scenario, self.units.expand(power), airtime)
@@ -164,13 +165,14 @@ class Link:
         uncancelled, size = self.uncancelled(order), self.units.size
         noise, combiner = np.full(size * len(units), self.noise), None
         if (direction := self.direction_of(units)) is not None:
-            probed = self.receive(power).probed_interference(uncancelled)
-            on_units = probed[self.units.grid_pairs[units]].ravel()
-            combiner = mmse(on_units, direction, self.noise)[1].reshape(-1, self.probes)
+            pairs = self.units.grid_pairs[units].ravel()
+            probed = self.receive(power).probed_interference(uncancelled, pairs)
+            combiner = mmse(probed.ravel(), direction, self.noise)[1].reshape(-1, self.probes)
             noise *= combiner @ probes_of_white_noise(self.antennas)
         layers = 1 + self.moving
-        among = coupling_among(self.factors, self.layout, layers, uncancelled, units, combiner)
-        among /= noise[:, None]
+        among = coupling_among(
+            self.factors, self.layout, layers, uncancelled, units, combiner, 1 / noise
+        )
         return self.gain[units] / noise.reshape(-1, size), among
 
 

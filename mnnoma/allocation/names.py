@@ -4,9 +4,9 @@ from typing import Literal
 
 # Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.
 REVISIONS = {
-    "stage1": 2,
+    "stage1": 3,
     "two_stage": 3,
-    "iwf_greedy": 2,
+    "iwf_greedy": 3,
     "oma": 1,
     "joint": 3,
     "joint_fair": 2,

@@ -19,6 +19,7 @@ class Units:
 
     Attributes:
         size: The subcarriers of a unit.
+        counts: The units of each user.
         user, spot: Of each unit.
         grid_pairs: The grid's pairs (unit, size).
         subcarrier: Each row's index in its FFT.
@@ -35,8 +36,9 @@ class Units:
         counts = np.array([len(found) for found in blocks])
         subcarriers = np.concatenate(blocks)
         self.first_spot = np.concatenate([[0], np.cumsum(counts)])
-        self.first_unit = np.concatenate([[0], np.cumsum(counts[grid.numerology])])
-        self.user = np.repeat(np.arange(len(grid.numerology)), counts[grid.numerology])
+        self.counts = counts[grid.numerology]
+        self.first_unit = np.concatenate([[0], np.cumsum(self.counts)])
+        self.user = np.repeat(np.arange(len(grid.numerology)), self.counts)
         shift = self.first_spot[grid.numerology] - self.first_unit[:-1]
         self.spot = np.arange(self.user.size) + shift[self.user]
         self.grid_pairs = grid.first_pair[self.user, None] + subcarriers[self.spot]
@@ -68,7 +70,7 @@ class Units:
         return np.add.reduceat(values, self.first_unit[:-1])
 
     def mean_by_user(self, values: Floats) -> Floats:
-        return self.sum_by_user(values) / np.diff(self.first_unit)
+        return self.sum_by_user(values) / self.counts
 
     def held(self, power: Floats) -> Ints:
         """For each user, the number of its units with power."""
@@ -93,5 +95,7 @@ class Units:
     def most_overloaded(self, power: Floats, limit: int) -> Ints:
         """The active units on the most loaded base subcarriers; none if all are within `limit`."""
         load = self.load(power)
-        crowded = self.count_covered(load >= max(load.max(), limit + 1))
+        if (highest := load.max()) <= limit:
+            return np.empty(0, dtype=np.int64)
+        crowded = self.count_covered(load == highest)
         return np.flatnonzero((crowded > 0) & (power > 0))

@@ -24,6 +24,8 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.extending import is_jitted
 
+_PACKAGE = Path(__file__).parents[1]
+
 
 class KernelCache(caching.NullCache):
     """What a Numba dispatcher asks before it compiles, and tells afterwards."""
@@ -57,7 +59,7 @@ class KernelCache(caching.NullCache):
             return None
         processor = self._kernel.targetctx.codegen().magic_tuple()
         tools = sys.version, numba.__version__, np.__version__, processor, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
-        parts = [*_ingredients(tools), *_ingredients(self._kernel), *_ingredients(argument_types)]
+        parts = _ingredients([tools, self._kernel, argument_types], set())
         digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()
         return folder / f"{self._kernel.__name__}-{digest[:24]}.nbc"
 
@@ -68,7 +70,7 @@ def cache_folder() -> Path | None:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     homes: tuple[str | Path | None, ...] = (
         os.environ.get("NUMBA_CACHE_DIR"),
-        Path(__file__).parents[1] / "__pycache__",
+        _PACKAGE / "__pycache__",
         Path(user_cache, "mnnoma"),
     )
     for home in filter(None, homes):
@@ -82,39 +84,40 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _ingredients(value: Any) -> Iterator[str]:
+def _ingredients(value: Any, seen: set[FunctionType]) -> Iterator[str]:
     """All that the compiler reads of a value: code, the globals that it names, tuples' fields."""
+    parts: list[Any] = []
     if is_jitted(value):
-        yield from _ingredients(sorted(value.targetoptions.items()))
-        yield from _ingredients(value.py_func)
+        parts = [sorted(value.targetoptions.items()), value.py_func]
     elif isinstance(value, FunctionType):
-        yield from _ingredients([value.__module__, value.__defaults__])
-        if value.__module__.partition(".")[0] == __name__.partition(".")[0]:
-            yield from _code_ingredients(value.__code__, value.__globals__)
+        yield f"{value.__module__}.{value.__qualname__}"
+        if value not in seen and value.__module__.startswith(f"{_PACKAGE.name}."):
+            seen.add(value)
+            parts = [value.__defaults__, *_code_parts(value.__code__, value.__globals__)]
     elif isinstance(value, ModuleType):
         yield value.__name__
     elif isinstance(value, type):
         yield repr([value, getattr(value, "_fields", ()), getattr(value, "_field_defaults", ())])
     elif isinstance(value, numba.types.BaseNamedTuple):  # a kernel reads its fields by position
-        yield from _ingredients([value.instance_class, *value.types])  # type: ignore[attr-defined]
-    elif isinstance(value, tuple | list | set | frozenset):
-        for item in value if isinstance(value, tuple | list) else sorted(value, key=repr):
-            yield from _ingredients(item)
+        parts = [value.instance_class, *value.types]  # type: ignore[attr-defined]
+    elif isinstance(value, tuple | list):
+        parts = list(value)
+    elif isinstance(value, set | frozenset):
+        parts = sorted(value, key=repr)
     elif isinstance(value, np.ndarray):
         yield repr([value.dtype, value.tolist()])
     elif hasattr(value, "_defn"):  # an intrinsic, which writes its own machine code
-        yield from _ingredients(value._defn)
+        parts = [value._defn]
     else:
         yield repr(value)
+    for part in parts:
+        yield from _ingredients(part, seen)
 
 
-def _code_ingredients(code: CodeType, namespace: dict[str, Any]) -> Iterator[str]:
-    yield repr([code.co_name, code.co_code, code.co_names])
+def _code_parts(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
+    yield from (code.co_code, code.co_names, code.co_varnames)
     for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _code_ingredients(constant, namespace)
-        else:
-            yield from _ingredients(constant)
-    for name in code.co_names:
-        if name in namespace and getattr(namespace[name], "__code__", None) is not code:
-            yield from _ingredients(namespace[name])
+        yield from (
+            _code_parts(constant, namespace) if isinstance(constant, CodeType) else [constant]
+        )
+    yield from (namespace[name] for name in code.co_names if name in namespace)

@@ -43,7 +43,9 @@ class Leakage(NamedTuple):
 def spectrum(taps: Complexes, size: int) -> Complexes:
     """The frequency response on `size` subcarriers, also of a channel longer than that."""
     stride = -(-taps.shape[-1] // size)
-    return np.fft.fft(taps, size * stride)[..., ::stride]
+    padded = np.zeros((*taps.shape[:-1], size * stride), complex)  # NumPy pads more slowly
+    padded[..., : taps.shape[-1]] = taps
+    return np.fft.fft(padded, out=padded)[..., ::stride]
 
 
 def own_gain(taps: Complexes, numerology: Numerology, isi: bool) -> Floats:
@@ -54,12 +56,46 @@ def own_gain(taps: Complexes, numerology: Numerology, isi: bool) -> Floats:
     return _squared(spectrum(taps, numerology.size))
 
 
+class _Window(NamedTuple):
+    """How the source's symbols lie in one FFT window of the victim. Masks run over the taps."""
+
+    overlaps: Floats  # (symbol, tap), in samples; without the victim's own symbol
+    cut: dict[int, tuple[Mask, Mask]]  # by a symbol's start: cut by the window's end, and its start
+    inside: dict[int, Mask]  # by an edge: whether it falls inside the window
+
+
+@lru_cache(maxsize=64)
+def _windows(length: int, source: Numerology, victim: Numerology) -> list[_Window]:
+    """Each position of the victim's window within a source symbol, for `length` taps."""
+    delay, found = np.arange(length), []
+    for position in range(max(1, source.size // victim.size)):
+        opening = position * victim.period + victim.prefix
+        first = (opening - delay[-1]) // source.period
+        last = -(-(opening + victim.size) // source.period)
+        edges = [symbol * source.period - opening for symbol in range(first, last + 1)]
+        overlaps, cut = [], {}
+        for start, end in pairwise(edges):
+            if source != victim or start != -opening:
+                ends = np.clip([start + delay, end + delay], 0, victim.size)
+                overlaps.append(ends[1] - ends[0])
+            early = (start + delay <= 0) & (end + delay > 0)
+            late = (start + delay < victim.size) & (end + delay >= victim.size)
+            if early.any() or late.any():
+                cut[start] = late, early
+        within = {edge: (edge + delay > 0) & (edge + delay < victim.size) for edge in edges}
+        inside = {edge: mask for edge, mask in within.items() if mask.any()}
+        found.append(_Window(np.array(overlaps, dtype=float).reshape(-1, length), cut, inside))
+    return found
+
+
 def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
     """Factor W for users of one numerology. Within a numerology the own gain is left out."""
-    delay = np.arange(taps.shape[1])
+    windows = _windows(taps.shape[1], source, victim)
+    overlaps = np.concatenate([window.overlaps for window in windows])
+    aligned = _squared(spectrum(taps * overlaps[:, None], min(source.size, victim.size))).sum(
+        axis=0
+    )
     outer_power = np.zeros((len(taps), source.size))
-    common = min(source.size, victim.size)
-    aligned = np.zeros((len(taps), common))
     inner_power = np.zeros((len(taps), victim.size))
     neighbours = np.zeros_like(inner_power, dtype=complex)
     products: list[tuple[Complexes, Complexes]] = []  # each adds 2 Re(first[n] second[o])
@@ -70,32 +106,20 @@ def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
         """The response of the chosen taps. Most edges choose all or none, so it is kept."""
         key = (chosen.tobytes(), numerology.size)
         if key not in spectra:
-            spectra[key] = spectrum(taps * chosen, numerology.size)
+            none = np.zeros((len(taps), 1), complex)
+            spectra[key] = spectrum(taps * chosen, numerology.size) if chosen.any() else none
         return spectra[key]
 
-    windows = max(1, source.size // victim.size)
-    for window in range(windows):
-        opening = window * victim.period + victim.prefix
-        first = (opening - delay[-1]) // source.period
-        last = -(-(opening + victim.size) // source.period)
-        edges = [symbol * source.period - opening for symbol in range(first, last + 1)]
+    for window in windows:
         outer: dict[int, Complexes] = {}  # by the symbol's start
-        for start, end in pairwise(edges):
-            overlap = (end + delay).clip(0, victim.size) - (start + delay).clip(0, victim.size)
-            if source != victim or start != -opening:
-                aligned += _squared(spectrum(taps * overlap, common))
-            cut_early = (start + delay <= 0) & (end + delay > 0)
-            cut_late = (start + delay < victim.size) & (end + delay >= victim.size)
-            if cut_early.any() or cut_late.any():
-                late, early = (through(cut, source) for cut in (cut_late, cut_early))
-                outer[start] = late * _turn(victim.size, source) - early
-                outer_power += _squared(outer[start])
+        for start, (late, early) in window.cut.items():
+            outer[start] = through(late, source) * _turn(victim.size, source) - through(
+                early, source
+            )
+            outer_power += _squared(outer[start])
 
         inner: dict[int, Complexes] = {}
-        for edge in edges:
-            inside = (edge + delay > 0) & (edge + delay < victim.size)
-            if not inside.any():
-                continue
+        for edge, inside in window.inside.items():
             inner[edge] = through(inside, victim) * _turn(-edge, victim)
             inner_power += 2 * _squared(inner[edge])
             before = edge - source.period
@@ -110,7 +134,7 @@ def leakage(taps: Complexes, source: Numerology, victim: Numerology) -> Leakage:
         products.append((neighbours, np.tile(_turn(source.period, source), (len(taps), 1))))
     for on_victim, on_source in products:
         terms += [(on_victim.real, 2 * on_source.real), (on_victim.imag, -2 * on_source.imag)]
-    scale = 1 / (windows * source.size * victim.size)
+    scale = 1 / (len(windows) * source.size * victim.size)
     on_victims, on_sources = zip(*terms, strict=True)
     return Leakage(np.stack(on_victims, 1), scale * np.stack(on_sources, 1), scale * aligned)
 

@@ -22,25 +22,32 @@ class Reception:
     def __init__(
         self, coupling: Coupling, noise: float, power: Floats, in_turns: bool = False
     ) -> None:
-        self._grid, self._noise, self._direction = coupling.grid, noise, coupling.direction
+        self._coupling, self._grid, self._noise, self._power = coupling, coupling.grid, noise, power
         self.signal = coupling.gain * power
-        self._probed_signal = coupling.probed_gain * power[:, None]
         self._leaked = coupling.leaked(power)
         if in_turns:
             of_row = np.repeat(np.arange(len(self._grid.sizes)), self._grid.sizes)
             self._leaked *= (self._grid.numerology[:, None] == of_row)[..., None]
 
-    def probed_interference(self, uncancelled: Floats) -> Floats:
-        """(pair, probe), given the share (victim, source) of each user's power that SIC leaves."""
-        user, row = self._grid.user, self._grid.row
-        return interference_on(user, row, self._probed_signal, self._leaked, uncancelled)
+    def probed_interference(self, uncancelled: Floats, pairs: Ints) -> Floats:
+        """(pair, probe), given the share (victim, source) of each user's power that SIC leaves.
 
-    def interference(self, uncancelled: Floats) -> Floats:
-        """On each pair: what gives its SINR as signal / (noise + interference)."""
-        return after_combining(self.probed_interference(uncancelled), self._direction, self._noise)
+        `pairs` must include all those with a signal.
+        """
+        user, row = self._grid.user[pairs], self._grid.row[pairs]
+        signal = self._coupling.probed_gain[pairs] * self._power[pairs, None]
+        return interference_on(user, row, signal, self._leaked, uncancelled)
+
+    def interference(self, uncancelled: Floats, pairs: Ints | None = None) -> Floats:
+        """What gives each pair's SINR as signal / (noise + interference). By default on all."""
+        pairs = np.arange(len(self.signal)) if pairs is None else pairs
+        direction = None if self._coupling.direction is None else self._coupling.direction[pairs]
+        return after_combining(self.probed_interference(uncancelled, pairs), direction, self._noise)
 
     def sinr(self, uncancelled: Floats) -> Floats:
-        return self.signal / (self._noise + self.interference(uncancelled))
+        sinr, pairs = np.zeros(len(self.signal)), np.flatnonzero(self.signal > 0)
+        sinr[pairs] = self.signal[pairs] / (self._noise + self.interference(uncancelled, pairs))
+        return sinr
 
     def received(self) -> Floats:
         """The power (user, row) that arrives from each user, on all antennas together."""

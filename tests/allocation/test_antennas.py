@@ -12,7 +12,7 @@ from mnnoma.allocation.power.stage2 import control_power
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
 from tests import oracle
 from tests.properties import check_every_scheme
-from tests.systems import fair, small
+from tests.systems import eva, fair, small
 
 
 @pytest.mark.parametrize(("antennas", "snr_db"), [(2, 0), (3, 20)])
@@ -79,6 +79,17 @@ def test_multi_user_mimo_pairs_the_users_that_it_can_separate():
     scenario = mnnoma.Scenario(taps, [16] * 4, snr_db=30, fairness_alpha=1, min_rate=0)
     result = mnnoma.allocate(scenario, "bwp")
     assert fair(scenario, result.rate) > 0.995 * 2 * np.log2(1 + 2000)
+
+
+@pytest.mark.parametrize("scheme", ["bwp", "tdm"])
+def test_correlated_antennas_do_no_worse_than_under_a_lower_limit_on_the_load(scheme):
+    settings = {"snr_db": 20, "fairness_alpha": 1, "min_rate": 0, "antennas": 4}
+    scenario = eva(0, 12, (64, 32), channel={"antenna_correlation": 0.9}, **settings)
+    free, limited = (
+        fair(scenario, mnnoma.allocate(scenario.replace(users_per_subcarrier=limit), scheme).rate)
+        for limit in (None, 2)
+    )
+    assert free >= 0.999 * limited
 
 
 @pytest.mark.parametrize("changes", [{"min_rate": 0}, {"fairness_alpha": 1, "snr_db": 25}], ids=str)

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.stats import fisher_exact
@@ -85,3 +89,18 @@ def test_unknown_names_suggest_the_nearest():
         mnnoma.allocate(small(0), "twostage")
     with pytest.raises(mnnoma.InputError, match="did you mean 'cvxpy'"):
         mnnoma.allocate(small(0), "oma", solver="cvx")
+
+
+def test_after_warming_up_no_scheme_compiles_at_one_antenna():
+    program = """
+import numba, mnnoma
+from mnnoma.allocation.names import SCHEME_NAMES
+from mnnoma.allocation.warmup import warm_up
+from tests.systems import small
+warm_up()
+numba.core.dispatcher.Dispatcher.compile = None
+for settings in ({}, {"block_size": 2, "mcs_table": "qam64", "isi": True, "doppler_hz": 99}):
+    for scheme in SCHEME_NAMES:
+        mnnoma.allocate(small(0, fairness_alpha=2, users_per_subcarrier=1, **settings), scheme)
+"""
+    assert subprocess.call([sys.executable, "-c", program], cwd=Path(__file__).parents[2]) == 0

@@ -55,13 +55,13 @@ def test_removal_cost_is_the_sum_rate_lost(settings):
 
 def test_removals_in_batches_lose_little_against_one_at_a_time(monkeypatch):
     def mean_rate():
-        flat = [small(seed, [64, 32, 16] * 3, length=1) for seed in range(12)]
+        flat = [small(seed, [64, 32, 16] * 3, length=1) for seed in range(40)]
         return np.mean([mnnoma.allocate(s, "two_stage").spectral_efficiency for s in flat])
 
     monkeypatch.setattr(refilling, "MOST_REMOVALS", 10_000)
     exact = mean_rate()
     monkeypatch.setattr(refilling, "MOST_REMOVALS", 0)
-    assert exact != mean_rate() > 0.98 * exact
+    assert exact != mean_rate() > 0.99 * exact
 
 
 def test_a_look_at_the_removals_leaves_a_short_run_as_it_is(monkeypatch):

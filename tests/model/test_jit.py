@@ -13,14 +13,14 @@ from mnnoma.allocation.kernels.bound import spend
 
 PROGRAM = """
 import numpy as np
-from mnnoma.allocation.kernels.bound import problem_rates
+from mnnoma.allocation.kernels.bound import problem_rates, sinr_and_rates
 from mnnoma.allocation.power.problem import Problem
 one = np.ones(1)
 problem = Problem(
     coupling=np.zeros((1, 1)), gain=np.ones((1, 1)), first_unit=np.arange(2),
     first_source=np.zeros(1, int), rate_per_nat=one, budget=100 * one,
 )
-print(problem_rates(problem, one)[0].round(3), sum(problem_rates.stats.cache_hits.values()))
+print(problem_rates(problem, one)[0].round(3), sum(sinr_and_rates.stats.cache_hits.values()))
 """
 COMPILED, LOADED = "0.693 0", "0.693 1"
 
@@ -69,7 +69,7 @@ def test_only_what_a_kernel_is_compiled_from_compiles_it_again(package):
     ):
         edit(problem, f"    {old}: Floats  #", f"    {new}: Floats  #")
     assert run(package) == {COMPILED}
-    edit(package / "allocation" / "kernels" / "bound.py", "1.0 + inner", "0.5 + inner")  # a helper
+    edit(package / "allocation" / "kernels" / "bound.py", "[k] += 1.0", "[k] += 0.5")  # a helper
     assert run(package) == {"1.099 0"}
 
 

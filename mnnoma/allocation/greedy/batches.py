@@ -8,11 +8,11 @@ import numpy as np
 
 from mnnoma.allocation.greedy.removal import RemovalCost
 from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.waterfilling import Filling, waterfill_in_turn
+from mnnoma.allocation.power.waterfilling import MOST_ITERATIONS, Filling, waterfill_in_turn
 from mnnoma.model.arrays import Ints
 
-SHORT_FILLING = 7  # iterations between rounds: the next round only needs the powers roughly
-_SHARE_A_ROUND = 0.06  # of the excess load and of a user's units; it costs under 2% of the rate
+_SHORT_FILLING = 7  # iterations between rounds: the next round only needs the powers roughly
+_SHARE_A_ROUND = 0.06  # of the excess load and of a user's units; it costs under 1% of the rate
 _FEWEST_A_ROUND = 1 / 64  # of the band, so that the last rounds are few
 
 
@@ -21,9 +21,19 @@ def remove_in_batches(link: Link, removal_cost: RemovalCost, filling: Filling) -
     while (crowded := link.units.most_overloaded(filling.power, link.limit)).size:
         cheapest_first = crowded[np.argsort(removal_cost(link, filling, crowded), kind="stable")]
         allowed = filling.without(_batch(link, filling, cheapest_first))
-        filling = waterfill_in_turn(link, allowed, filling, most_iterations=SHORT_FILLING)
-        if not excess_load(link, filling):
-            filling = waterfill_in_turn(link, allowed, filling)
+        filling = waterfill_in_turn(link, allowed, filling, most_iterations=_SHORT_FILLING)
+        filling = settled_if_within_limit(link, filling)
+    return filling
+
+
+def settled_if_within_limit(link: Link, filling: Filling) -> Filling:
+    """Take a rough filling to the full tolerance, unless a subcarrier is or becomes overloaded."""
+    # Under a cap, users tend to spread again within a few iterations, so it looks more often.
+    at_a_time = MOST_ITERATIONS if link.cap == np.inf else 2 * _SHORT_FILLING
+    for _ in range(MOST_ITERATIONS // at_a_time):
+        if filling.settled or excess_load(link, filling):
+            break
+        filling = waterfill_in_turn(link, filling.allowed, filling, most_iterations=at_a_time)
     return filling
 
 

@@ -33,7 +33,7 @@ def sum_rate_lost(link: Link, filling: Filling, units: Ints) -> Floats:
 
 
 def _victims(link: Link, filling: Filling, uncancelled: Floats) -> Victims:
-    size, sending = link.units.size, np.flatnonzero(filling.power)
+    size, sending = link.units.size, np.flatnonzero(filling.power > 0)
     unit = np.repeat(sending, size)
     row = (link.layout.row[sending, None] + np.arange(size)).ravel()
     signal = link.gain[sending].ravel() * filling.power[unit]

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.vectors import add_to, fill, inner, total
+from mnnoma.allocation.kernels.logarithm import log, log1p
+from mnnoma.allocation.kernels.vectors import add_rows, add_to, fill, inner, rows_times, total
 from mnnoma.allocation.power.problem import Problem
 from mnnoma.model.arrays import Floats, Ints
 from mnnoma.model.jit import allocating_helper, helper, kernel
 
 LEAST_POWER = 1e-30  # keeps logarithms finite and products clear of slow subnormal numbers
 _MOST_GROWTH = 5.0  # of a power in one step, that momentum follows; fading powers fall much faster
+_LEAST_SINR = 1e-100  # keeps alpha positive
+_PAIRS_AT_ONCE = 32  # whose rows of the coupling stay in the cache for their second use
 
 
 class Tangent(NamedTuple):
@@ -27,34 +30,45 @@ class Tangent(NamedTuple):
     harm: Floats  # (user, unit): the bound that the user loses for each unit of power
 
 
-@helper
-def _disturbance(problem: Problem, power: Floats, user: int, pair: int) -> float:
-    """The noise plus interference on a pair, over the noise."""
-    first = problem.first_source[user]
-    return 1.0 + inner(problem.coupling[pair, first:], power[first:])
-
-
 @kernel
-def problem_sinr(problem: Problem, power: Floats) -> Floats:
-    """The SINR over the gap on each pair."""
-    sinr, size = np.empty(problem.gain.size), problem.gain.shape[1]
-    for user in range(len(problem.budget)):
-        for pair in range(size * problem.first_unit[user], size * problem.first_unit[user + 1]):
-            signal = problem.gain[pair // size, pair % size] * power[pair // size]
-            sinr[pair] = signal / _disturbance(problem, power, user, pair)
-    return sinr
+def sinr_and_rates(problem: Problem, power: Floats) -> tuple[Floats, Floats]:
+    """The SINR over the gap on each pair, and each user's rate."""
+    sinr, rate = np.empty(problem.gain.size), np.empty(len(problem.budget))
+    disturbance, size = np.empty(len(sinr)), problem.gain.shape[1]
+    for user, per_nat in enumerate(problem.rate_per_nat):
+        low, high = size * problem.first_unit[user], size * problem.first_unit[user + 1]
+        _measure(problem, power, user, low, disturbance[low:high], sinr[low:high])
+        rate[user] = per_nat * _capped_nats(sinr[low:high], problem.cap)
+    return sinr, rate
 
 
-@kernel
 def problem_rates(problem: Problem, power: Floats) -> Floats:
-    rate, size = np.zeros(len(problem.budget)), problem.gain.shape[1]
-    for user in range(len(rate)):
-        for unit in range(problem.first_unit[user], problem.first_unit[user + 1]):
-            for member in range(size):
-                disturbance = _disturbance(problem, power, user, size * unit + member)
-                sinr = problem.gain[unit, member] * power[unit] / disturbance
-                rate[user] += problem.rate_per_nat[user] * min(np.log1p(sinr), problem.cap)
-    return rate
+    return sinr_and_rates(problem, power)[1]
+
+
+@helper
+def _measure(
+    problem: Problem, power: Floats, user: int, first_pair: int, disturbance: Floats, sinr: Floats
+) -> None:
+    """disturbance = 1 + coupling @ power, and the SINR, on some of one user's pairs."""
+    first, size = problem.first_source[user], problem.gain.shape[1]
+    rows_times(problem.coupling[first_pair:], first, power, disturbance)
+    unit, member = divmod(first_pair, size)
+    for k in range(len(sinr)):
+        sinr[k] = problem.gain[unit, member] * power[unit]
+        unit, member = (unit + 1, 0) if member + 1 == size else (unit, member + 1)
+    for k in range(len(sinr)):
+        disturbance[k] += 1.0
+        sinr[k] /= disturbance[k]
+
+
+@helper
+def _capped_nats(sinr: Floats, cap: float) -> float:
+    nats = 0.0
+    for k in range(len(sinr)):
+        carried = log1p(sinr[k])
+        nats += cap if carried > cap else carried
+    return nats
 
 
 @allocating_helper
@@ -81,7 +95,7 @@ def run_ahead(problem: Problem, power: Floats, previous: Floats, streak: int) ->
     return with_momentum(power, previous, streak, problem.first_unit, problem.budget, LEAST_POWER)
 
 
-@helper
+@allocating_helper
 def linearise(
     problem: Problem, renew: bool, multiplier: Floats, alpha: Floats, beta: Floats, out: Tangent
 ) -> None:
@@ -92,27 +106,38 @@ def linearise(
     `renew` first makes the bound tight there, by setting alpha (pair,) and beta (user,). Under a
     cap, `multiplier` (pair,) scales alpha.
     """
-    size, power = problem.gain.shape[1], out.power
+    size, work = problem.gain.shape[1], np.empty((2, _PAIRS_AT_ONCE))
     for user, per_nat in enumerate(problem.rate_per_nat):
-        first, exact, bound = problem.first_source[user], 0.0, 0.0
+        exact = bound = 0.0
         fill(out.harm[user], 0.0)
-        for unit in range(problem.first_unit[user], problem.first_unit[user + 1]):
-            for member in range(size):
-                pair = size * unit + member
-                disturbance = _disturbance(problem, power, user, pair)
-                sinr = max(problem.gain[unit, member] * power[unit] / disturbance, 1e-100)
-                if renew:
-                    alpha[pair] = per_nat * sinr / (1 + sinr)
-                    exact += per_nat * min(np.log1p(sinr), problem.cap)
-                    if problem.cap < np.inf:
-                        alpha[pair] *= multiplier[pair]
-                bound += alpha[pair] * np.log(sinr)
-                price = alpha[pair] / disturbance
-                add_to(out.harm[user, first:], price, problem.coupling[pair, first:])
-            out.alpha[unit] = total(alpha[size * unit : size * unit + size])
+        end = size * problem.first_unit[user + 1]
+        for low in range(size * problem.first_unit[user], end, _PAIRS_AT_ONCE):
+            count = min(_PAIRS_AT_ONCE, end - low)
+            price, sinr, own_alpha = work[0][:count], work[1][:count], alpha[low : low + count]
+            _measure(problem, out.power, user, low, price, sinr)
+            if renew:
+                _tighten(sinr, per_nat, multiplier[low : low + count], own_alpha)
+                exact += per_nat * _capped_nats(sinr, problem.cap)
+            for k in range(count):
+                bound += own_alpha[k] * log(sinr[k] if sinr[k] > _LEAST_SINR else _LEAST_SINR)
+            for k in range(count):
+                price[k] = own_alpha[k] / price[k]
+            add_rows(price, problem.coupling[low:], problem.first_source[user], out.harm[user])
         if renew:
             beta[user] = exact - bound
         out.rate[user] = bound + beta[user]
+    for unit in range(len(out.alpha) if renew else 0):
+        out.alpha[unit] = alpha[unit] if size == 1 else total(alpha[size * unit :][:size])
+
+
+@helper
+def _tighten(sinr: Floats, per_nat: float, multiplier: Floats, alpha: Floats) -> None:
+    """Set alpha for these SINRs. Without a cap, there are no multipliers."""
+    for k in range(len(alpha)):
+        counted = sinr[k] if sinr[k] > _LEAST_SINR else _LEAST_SINR
+        alpha[k] = per_nat * counted / (1 + counted)
+    for k in range(len(multiplier)):
+        alpha[k] *= multiplier[k]
 
 
 @helper
@@ -157,17 +182,18 @@ def respond(problem: Problem, tangent: Tangent, weight: Floats, guesses: Floats)
     cost, work, power = np.zeros(units), np.empty(units), np.empty(units)
     price, rate = np.empty(users), np.empty(users)
     for user, first in enumerate(problem.first_source):
-        add_to(cost[first:], weight[user], tangent.harm[user, first:])
+        add_to(cost[first:], weight[user], tangent.harm[user][first:])
     for user, budget in enumerate(problem.budget):
         own = slice(problem.first_unit[user], problem.first_unit[user + 1])
         for unit in range(own.start, own.stop):
             work[unit] = weight[user] * tangent.alpha[unit]
         price[user] = spend(work[own], cost[own], budget, guesses[user], power[own], 1e-13)
-        rate[user] = tangent.rate[user]
-        for unit in range(own.start, own.stop):
-            power[unit] = max(power[unit], LEAST_POWER)
-            rate[user] += tangent.alpha[unit] * np.log(power[unit] / tangent.power[unit])
-            work[unit] = power[unit] - tangent.power[unit]
+    for unit in range(units):
+        power[unit] = LEAST_POWER if power[unit] < LEAST_POWER else power[unit]
+        work[unit] = power[unit] - tangent.power[unit]
+    for unit in range(units):
+        cost[unit] = tangent.alpha[unit] * log(power[unit] / tangent.power[unit])
     for user, first in enumerate(problem.first_source):
-        rate[user] -= inner(tangent.harm[user, first:], work[first:])
+        gained = total(cost[problem.first_unit[user] : problem.first_unit[user + 1]])
+        rate[user] = tangent.rate[user] + gained - inner(tangent.harm[user][first:], work[first:])
     return Response(weight, price, power, rate)

@@ -63,36 +63,39 @@ def coupling_among(
     uncancelled: Floats,
     units: Ints,
     combiner: Floats | None,
+    scale: Floats,
 ) -> Floats:
     """The interference (victim pair, source unit) among `units`, for unit power:
 
         uncancelled[victim's user, source's user] (leakage + signal on the same row) + Doppler's ICI
 
-    With several antennas, `combiner` (victim pair, probe) weighs the probes.
+    With several antennas, `combiner` (victim pair, probe) weighs the probes. Each victim's
+    row is multiplied by its `scale`.
     """
-    size, width = layout.size, layout.size * layout.probes
+    size = layout.size
     among = np.zeros((size * len(units), len(units)))
     columns = np.empty((_BATCH, layout.first_row[-1] * layout.probes))
     scratch = np.empty(factors.first_row[1])
+    users, rows = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64)
     for layer in range(layers):
         for first in range(0, len(units), _BATCH):
             sources = units[first : first + _BATCH]
             for slot, source in enumerate(sources):
                 unit_column(factors, layout, layer, source, columns[slot], scratch)
+                users[slot], rows[slot] = layout.user[source], layout.row[source]
             for place, victim in enumerate(units):
-                for slot, source in enumerate(sources):
-                    share, own_rows = 1.0, False
-                    if layer == LEAKAGE:
-                        share = uncancelled[layout.user[victim], layout.user[source]]
-                        own_rows = layout.row[source] == layout.row[victim] and source != victim
-                    for member in range(size if share else 0):
-                        pair, row = size * place + member, layout.row[victim] + member
-                        value = _combined(columns[slot], row, combiner, pair)
-                        if own_rows:
-                            value += _combined(
-                                layout.gain[width * source :], member, combiner, pair
-                            )
-                        among[pair, first + slot] += share * value
+                left, own_row = uncancelled[layout.user[victim]], layout.row[victim]
+                for member in range(size):
+                    pair = size * place + member
+                    into = among[pair][first:]
+                    for slot in range(len(sources)):
+                        share = left[np.uint64(users[slot])] if layer == LEAKAGE else 1.0
+                        if share:
+                            value = _combined(columns[slot], own_row + member, combiner, pair)
+                            if rows[slot] == own_row and layer == LEAKAGE and first + slot != place:
+                                signal = size * sources[slot] + member
+                                value += _combined(layout.gain, signal, combiner, pair)
+                            into[slot] += share * scale[pair] * value
     return among
 
 
@@ -100,5 +103,5 @@ def coupling_among(
 def _combined(probed: Floats, row: int, combiner: Floats | None, pair: int) -> float:
     """What a pair's combiner passes of the power on one row of `probed` (row x probe,)."""
     if combiner is None:
-        return probed[row]
+        return probed[np.uint64(row)]
     return max(inner(combiner[pair], probed[row * combiner.shape[1] :]), 0.0)

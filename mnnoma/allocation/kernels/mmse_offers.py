@@ -63,7 +63,8 @@ def make_mmse_offers(
         peers, own = by_spot.unit[low:high], direction[size * k : size * k + size]
         new = _Newcomer(k, by_spot.pair[low:high], peers, by_spot.direction[low:high], own)
         count = find_rivals(assignment, k, load, limit, cheapest, rivals)
-        for place in range(-size, len(peers) if count else 0, size):
+        crowded = count > 0 or state.receiver.residual == 1.0  # under SIC, there may just be room
+        for place in range(-size, len(peers) if crowded else 0, size):
             if place >= 0:
                 rivals[0], count = peers[place], 1
             power, gain = _offer(state, new, rivals[:count], loss, out.gain[k], scratch)

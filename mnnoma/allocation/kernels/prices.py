@@ -119,11 +119,11 @@ def _curvature(problem: Problem, tangent: Tangent, now: Response, free: Mask) ->
             continue
         for unit in range(units):
             gradient[i, unit] = -tangent.harm[i, unit] * reach[unit]
-        add_to(gradient[i, first_unit[i] :], 1.0, own_slope[first_unit[i] : first_unit[i + 1]])
+        add_to(gradient[i][first_unit[i] :], 1.0, own_slope[first_unit[i] : first_unit[i + 1]])
         for user in range(users):
             if now.budget_price[user] > 0.0:
                 own = slice(first_unit[user], first_unit[user + 1])
-                part, along = gradient[i, own], reach[own]
+                part, along = gradient[i][own], reach[own]
                 add_to(part, -inner(part, along) / inner(along, along), along)
         for j in range(i + 1):
             if free[j]:

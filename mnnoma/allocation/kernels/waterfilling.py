@@ -27,6 +27,7 @@ class Basin(NamedTuple):
     budget: Floats  # (user,)
     noise: float
     top_sinr: float  # over the gap, at the cap
+    unsummed: float  # the share of its budget that a user may move before its leakage is updated
 
 
 @kernel
@@ -40,36 +41,55 @@ def iterate(
     leaked: Singles,
     tolerance: float,
     most_iterations: int,
-) -> tuple[int, bool]:
+) -> tuple[int, float]:
     """Update `power` (unit,) and `leaked` (layer, user, row x probe) until no user moves more than
-    the share `tolerance` of its budget. Returns the iterations made, and whether that came about.
+    the share `tolerance` of its budget. Returns the iterations, and the last one's largest move.
     """
-    size, probes, users = layout.size, layout.probes, len(layout.numerology)
+    probes, users = layout.probes, len(layout.numerology)
     received = np.zeros(layout.first_row[-1] * probes)  # from all users
     _add_received(layout, power, leaked, received)
     levels, work = np.full(users, np.inf), np.empty((5, layout.first_row[1] * probes))
     column, sending = np.empty(2 * len(received), np.float32), np.empty(len(power) + 1, np.int64)
-    for iteration in range(most_iterations):
-        settled = True
+    unsummed = np.zeros(users)  # the share of each budget that moved since its leakage was summed
+    iterations, largest, over = 0, np.inf, False
+    while not over:
+        # A last round only brings all leakage up to date.
+        over = largest <= tolerance or iterations == most_iterations
+        if not over:
+            iterations, largest = iterations + 1, 0.0
         for user in range(users):
-            first, last = layout.first_unit[user], layout.first_unit[user + 1]
-            own, on_own_rows = power[first:last], received[probes * layout.row[first] :]
-            gain = layout.gain[size * probes * first : size * probes * last]
-            ground, poured = work[0][: size * len(own)], work[1][: len(own)]
-
-            _from_others(on_own_rows, gain, own, work[4])
-            _grounds(work[4], direction, basin, size * first, ground)
-            levels[user] = _pour(ground, own, basin, user, levels[user], work[2], work[3], poured)
-            settled &= _move(own, poured, gain, on_own_rows) <= tolerance * basin.budget[user]
-
+            if not over:
+                moved = _fill_one(layout, basin, direction, user, power, received, levels, work)
+                largest, unsummed[user] = max(largest, moved), unsummed[user] + moved
             length = store.part_start[user, -1]
-            if length:
-                count = _list_sending(own, first, sending)
+            if length and unsummed[user] > (0.0 if over else basin.unsummed):
+                count, unsummed[user] = _list_sending(layout, user, power, sending), 0.0
                 sum_columns(factors, layout, store, power, sending[:count], column[:length])
                 _replace_leakage(layout, store.part_start[user], column, user, leaked, received)
-        if settled:
-            return iteration + 1, True
-    return most_iterations, False
+    return iterations, largest
+
+
+@allocating_helper
+def _fill_one(
+    layout: Layout,
+    basin: Basin,
+    direction: Complexes | None,
+    user: int,
+    power: Floats,
+    received: Floats,
+    levels: Floats,
+    work: Floats,
+) -> float:
+    """One user's turn. Returns the share of its budget that it moved."""
+    size, width = layout.size, layout.size * layout.probes
+    first, last = layout.first_unit[user], layout.first_unit[user + 1]
+    own, on_own_rows = power[first:last], received[layout.probes * layout.row[first] :]
+    gain = layout.gain[width * first : width * last]
+    ground, poured = work[0][: size * len(own)], work[1][: len(own)]
+    _from_others(on_own_rows, gain, own, work[4])
+    _grounds(work[4], direction, basin, size * first, ground)
+    levels[user] = _pour(ground, own, basin, user, levels[user], work[2], work[3], poured)
+    return _move(own, poured, gain, on_own_rows) / basin.budget[user]
 
 
 @kernel
@@ -192,7 +212,9 @@ def _block_grounds(ground: Floats, power: Floats, top: float, out: Floats, depth
     settled filling is the exact one: 1 / (out + p) = mean of 1 / (ground + p).
     """
     size = len(ground) // len(power)
-    for unit in range(len(power)):
+    for unit in range(len(power) if size == 1 else 0):
+        out[unit], depth[unit] = ground[unit], top * ground[unit]
+    for unit in range(len(power) if size > 1 else 0):
         slope = best = highest = 0.0
         for pair in range(np.uint64(size * unit), np.uint64(size * unit + size)):
             slope += 1 / (ground[pair] + power[unit])
@@ -221,11 +243,11 @@ def _move(power: Floats, poured: Floats, gain: Floats, received: Floats) -> floa
 
 
 @helper
-def _list_sending(power: Floats, first_unit: int, out: Ints) -> int:
+def _list_sending(layout: Layout, user: int, power: Floats, out: Ints) -> int:
     count = 0
-    for n in range(len(power)):
-        out[np.uint64(count)] = first_unit + n
-        count += power[n] > 0.0
+    for unit in range(np.uint64(layout.first_unit[user]), np.uint64(layout.first_unit[user + 1])):
+        out[np.uint64(count)] = unit
+        count += power[unit] > 0.0
     return count
 
 

@@ -15,7 +15,7 @@ from itertools import repeat
 
 import numpy as np
 
-from mnnoma.allocation.kernels.bound import problem_rates, problem_sinr
+from mnnoma.allocation.kernels.bound import problem_rates, sinr_and_rates
 from mnnoma.allocation.kernels.prices import climb_bound
 from mnnoma.allocation.kernels.relaxation import HIGHEST_PRICE, LEAST_MULTIPLIER
 from mnnoma.allocation.power.goal import Goal
@@ -39,18 +39,20 @@ def gains_under_cap(
         min_rate=goal.min_rate * (1 + _MARGIN),
         shortfall_weight=min(goal.shortfall_weight, HIGHEST_PRICE),  # the margin may pass the cap
     )
+    top = np.expm1(problem.cap)
     best = power, np.ones(problem.gain.size), weight
     reported = highest = goal.value(problem_rates(problem, power))
     for sharpness, patience in _ATTEMPTS:
         power, slow, weight = (values.copy() for values in best)
-        idle, stride = 0, 0.5 / sharpness
+        idle, stride, (sinr, _) = 0, 0.5 / sharpness, sinr_and_rates(problem, power)
         while (idle := idle + 1) <= patience:
-            room = np.clip(np.expm1(problem.cap) / problem_sinr(problem, power), 1e-20, 1e20)
-            slow = np.clip(slow * room**0.125, LEAST_MULTIPLIER, 1)
-            multiplier = np.clip(slow * room**sharpness, LEAST_MULTIPLIER**2, 1)
+            room = _between(top / sinr, 1e-20, 1e20)
+            slow = _between(slow * np.sqrt(np.sqrt(np.sqrt(room))), LEAST_MULTIPLIER, 1)
+            multiplier = _between(slow * room**sharpness, LEAST_MULTIPLIER**2, 1)
             target, _ = climb_bound(problem, aim, power, weight, multiplier, 1, 0.0)
             power = power ** (1 - stride) * target**stride
-            if (value := goal.value(problem_rates(problem, power))) > highest:
+            sinr, rate = sinr_and_rates(problem, power)
+            if (value := goal.value(rate)) > highest:
                 best, highest = (power, slow, weight.copy()), value
             if highest > reported + _GAIN:
                 idle, reported = 0, highest
@@ -59,3 +61,8 @@ def gains_under_cap(
             yield from repeat(best[0])
     yield best[0]
     yield from repeat(None)
+
+
+def _between(values: Floats, low: float, high: float) -> Floats:
+    """`np.clip`, whose checks would take longer than a step."""
+    return np.minimum(np.maximum(values, low), high)

@@ -15,6 +15,7 @@ from mnnoma.allocation.power.sca import MOST_STEPS, Ascent, SolverType, maximise
 from mnnoma.model.arrays import Floats, Ints
 
 _STEPS_A_ROUND = 10  # which together cost about as much as a renewal
+_LEAST_AT_A_CAP = 2e-4  # a round's relative gain; the solver is no more exact than that there
 
 
 class Renewal:
@@ -39,6 +40,7 @@ class Renewal:
     ) -> Ascent:
         """Go on until the steps of a round gain less than `tolerance` x the sum rate each."""
         best = Ascent(start, np.empty(0), [])
+        least = max(_STEPS_A_ROUND * tolerance, _LEAST_AT_A_CAP if self._link.cap < np.inf else 0)
 
         def round_is_over(ascent: Ascent) -> bool:
             return ascent.steps >= _STEPS_A_ROUND or enough(ascent)
@@ -51,8 +53,10 @@ class Renewal:
             # Rounding may put a round's start a hair under the last one's end.
             best.objective += [value for value in found.objective if value >= highest]
             best.power, best.rate, best.steps = found.power, found.rate, best.steps + found.steps
-            least = _STEPS_A_ROUND * tolerance * found.rate.sum()
-            if enough(best) or not found.objective[-1] > found.objective[0] + least:
+            if (
+                enough(best)
+                or not found.objective[-1] > found.objective[0] + least * found.rate.sum()
+            ):
                 best.converged = found.converged or round_is_over(found)
                 break
         return best

@@ -17,7 +17,7 @@ from mnnoma.allocation.power.renewal import Renewal
 from mnnoma.allocation.power.sca import TOLERANCE, Ascent, SolverType, maximise
 from mnnoma.allocation.power.waterfilling import waterfill
 from mnnoma.allocation.result import Allocation
-from mnnoma.model.arrays import Floats, Ints
+from mnnoma.model.arrays import Floats, Ints, Mask
 
 _NEGLIGIBLE_SNR = 1e-12
 
@@ -35,23 +35,16 @@ def control_power(
     if not users.size:
         return Allocation(power, order)
     goal, silent_shortfall = Goal.of(link).among(users), np.delete(link.min_rate, users).sum()
-    climb = partial(maximise, problem, solver=solver, tolerance=tolerance)
+    method: Callable[..., Ascent] = partial(maximise, problem)
     if link.antennas > 1:
-        climb = partial(
-            Renewal(link, units, order, problem, start[units]), solver=solver, tolerance=tolerance
-        )
+        method = Renewal(link, units, order, problem, start[units])
+    climb = partial(method, solver=solver, tolerance=tolerance)
     phases: list[Ascent] = []
 
     def meets_min_rates() -> bool:
         return bool(phases) and not silent_shortfall and _meets(phases[-1], goal.min_rate)
 
-    gains, needed = (
-        np.split(link.gain[units] / link.noise / link.gap, problem.first_unit[1:-1]),
-        goal.min_rate - RATE_SLACK,
-    )
-    if not silent_shortfall and reachable_alone(
-        gains, problem.budget, problem.cap, needed / problem.rate_per_nat
-    ):
+    if not silent_shortfall and reachable_alone(link, start > 0, RATE_SLACK):
         phases.append(_seek_min_rates(climb, goal.seeking(), start[units]))
     offset = 0.0
     if not meets_min_rates():
@@ -93,13 +86,15 @@ def _meets(ascent: Ascent, min_rate: Floats) -> bool:
     return bool((ascent.rate >= min_rate - RATE_SLACK).all())
 
 
-def reachable_alone(gains: list[Floats], budgets: Floats, cap: float, needed: Floats) -> bool:
-    """Whether each user would carry the `needed` nats without interference, and free of blocks.
-
-    `gains` holds each user's (unit, subcarrier), over the noise and the SNR gap.
+def reachable_alone(link: Link, allowed: Mask, slack: float) -> bool:
+    """Whether each user would come within `slack` of its minimum rate on its allowed units, if it
+    had no interference and were free of blocks. If not, no allocation meets the minimum rates.
     """
+    first, needed = link.units.first_unit, (link.min_rate - slack) / link.rate_per_nat
     for user in np.flatnonzero(needed > 0):
-        gain, budget = gains[user].ravel(), budgets[user] * gains[user].shape[1]
-        if min(np.log1p(gain * waterfill(gain, budget)).sum(), gain.size * cap) < needed[user]:
+        own = slice(first[user], first[user + 1])
+        gain = link.gain[own][allowed[own]].ravel() / (link.noise * link.gap)
+        power = waterfill(gain, link.budgets[user] * link.units.size)
+        if min(np.log1p(gain * power).sum(), max(gain.size, 1) * link.cap) < needed[user]:
             return False
     return True

@@ -25,7 +25,7 @@ class Filling:
     power: Floats  # (unit,)
     leaked: Singles  # (layer, user, row x probe)
     iterations: int  # since zero power
-    settled: bool
+    settled: bool  # to the full tolerance
 
     def without(self, units: ArrayLike) -> Mask:
         """The allowed units, less these."""
@@ -73,13 +73,18 @@ def waterfill_in_turn(
         shape = (1 + link.moving, link.users, link.layout.first_row[-1] * link.probes)
         start = Filling(allowed, np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
     power, leaked = start.power.copy(), start.leaked.copy()
-    loss = np.full(link.gain.shape, np.inf)
-    np.divide(
-        link.gap, link.gain, out=loss, where=(allowed & link.usable)[:, None] & (link.gain > 0)
-    )
-    basin = Basin(loss.ravel(), link.budgets, link.noise, float(np.expm1(link.cap)))
+    loss = np.where(allowed[:, None], link.once("loss", lambda: _loss(link)), np.inf)
+    # Updating the leakage is most of the work, and a rough filling can do without small changes.
+    unsummed = max(tolerance - TOLERANCE, 0.0) / 2
+    basin = Basin(loss.ravel(), link.budgets, link.noise, float(np.expm1(link.cap)), unsummed)
     problem = link.factors, link.layout, link.columns, basin, link.direction
-    iterations, settled = iterate(*problem, power, leaked, tolerance, most_iterations)
+    iterations, moved = iterate(*problem, power, leaked, tolerance, most_iterations)
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
     power = link.within_budgets(power)
-    return Filling(allowed, power, leaked, start.iterations + iterations, settled)
+    return Filling(allowed, power, leaked, start.iterations + iterations, moved <= TOLERANCE)
+
+
+def _loss(link: Link) -> Floats:
+    """The SNR gap over the gain (unit, subcarrier); infinite where there is no use for power."""
+    loss = np.full(link.gain.shape, np.inf)
+    return np.divide(link.gap, link.gain, out=loss, where=link.usable[:, None] & (link.gain > 0))

@@ -133,7 +133,7 @@ class _Turn:
         allocation = bwp(link.replace(**problem | changes), self._solver)
         reception = link.receive(allocation.power)
         pairs = np.flatnonzero(reception.signal)
-        inr = reception.interference(link.uncancelled(None))[pairs] / link.noise
+        inr = reception.interference(link.uncancelled(None), pairs) / link.noise
         rate_per_nat = np.diag(link.rate_per_nat)[link.units.grid.user[pairs]]
         return _Plan(allocation, share, reception.signal[pairs] / link.noise, inr, rate_per_nat)
 

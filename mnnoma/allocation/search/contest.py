@@ -16,10 +16,11 @@ from mnnoma.allocation.result import Allocation
 from mnnoma.allocation.search.relaxation import Relaxation
 from mnnoma.allocation.search.rounding import make_up_shortfall
 from mnnoma.allocation.search.serving import serve_the_rest
-from mnnoma.model.arrays import Ints
+from mnnoma.model.arrays import Floats, Ints
 
 Scheme = Callable[[Link, SolverType], Allocation]
 
+_NEGLIGIBLE = 1e-4  # relative: about as near as a solve under the cap comes to its optimum
 _TOLERANCE = 2e-5  # of Stage 2, which starts near its end here
 # The share of all minimum rates that an optimistic estimate may lack and still be followed up. The
 # estimates are good to 2%, and a higher value costs time where the minimum rates are out of reach.
@@ -48,11 +49,15 @@ def optimising(scheme: Scheme) -> Scheme:
     """Keeps a scheme's result for the others, and has it compete with its own without the cap."""
 
     def best(link: Link, solver: SolverType) -> Allocation:
-        found = scheme(link, solver)
         if link.cap == np.inf:
-            return found
-        free = kept(link.variant(cap=np.inf), solver)
-        contest = Contest(link, [found])
+            return scheme(link, solver)
+        free = kept(uncapped := link.variant(cap=np.inf), solver)
+        with_cap, without = (
+            each.rates(free.power, free.order, free.airtime) for each in (link, uncapped)
+        )
+        if _barely_capped(link, with_cap, without):
+            return free
+        contest = Contest(link, [scheme(link, solver)])
         if free.airtime is None:  # Stage 2 knows no turns, and has run within each already
             contest.enter(control_power(link, free.power, free.order, solver))
         contest.enter(replace(free, objective=np.empty(0)))
@@ -65,15 +70,19 @@ def optimising(scheme: Scheme) -> Scheme:
     return kept
 
 
+def _barely_capped(link: Link, with_cap: Floats, without: Floats) -> bool:
+    """Whether the cap takes so little from the best uncapped rates that no search can gain."""
+    (*ranks, value), (*free_ranks, bound) = merit(link, with_cap), merit(link, without)
+    return ranks == free_ranks and bound - value <= _NEGLIGIBLE * abs(bound)
+
+
 def search_goals(contest: Contest, search: Callable[[Goal, Contest], None]) -> Allocation:
     """Search under the minimum rates, and failing that under `on_infeasible`.
 
     Only a proven bound skips the first search. The sum capacity of one numerology is none.
     """
     link, goal = contest.link, Goal.of(contest.link)
-    gains = np.split(link.gain / link.noise / link.gap, link.units.first_unit[1:-1])
-    needed = (link.min_rate - FLOOR_TOLERANCE) / link.rate_per_nat
-    if reachable_alone(gains, link.budgets, link.cap, needed):
+    if reachable_alone(link, link.usable, FLOOR_TOLERANCE):
         search(goal, contest)
     if not contest.min_rates_met and link.on_infeasible != "skip":
         search(goal.fallback(link), contest)

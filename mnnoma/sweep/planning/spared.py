@@ -26,9 +26,10 @@ def _needs_few_removals(point: Point, draw: Draw) -> bool:
     )
 
 
-def _is_plain_stage_2(point: Point, draw: Draw) -> bool:
-    """Whether there is neither a cap nor a search for users whom Stage 1 left unserved."""
-    return point.link["max_bits"] is None and point.link["fairness_alpha"] < 1
+def _is_small_and_plain(point: Point, draw: Draw) -> bool:
+    """Whether every filling runs to the full tolerance, with no cap and no search for units."""
+    uncapped = point.link["max_bits"] is None and point.link["mcs_table"] is None
+    return draw.subcarriers <= 400 and uncapped and point.link["fairness_alpha"] < 1
 
 
 # By scheme and revision: where its values are those of the revision before.
@@ -36,7 +37,9 @@ _UNCHANGED: dict[tuple[str, int], Callable[[Point, Draw], bool]] = {
     ("stage1", 2): _needs_few_removals,
     ("two_stage", 2): _needs_few_removals,
     ("iwf_greedy", 2): _needs_few_removals,
-    ("two_stage", 3): _is_plain_stage_2,
+    ("stage1", 3): _is_small_and_plain,
+    ("two_stage", 3): _is_small_and_plain,
+    ("iwf_greedy", 3): _is_small_and_plain,
 }
 
 
