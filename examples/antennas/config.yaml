@@ -29,5 +29,7 @@ sweeps:
   controls:
     antennas: [1, 2, 4, 8]
     case:
-      no SIC: {sic_residual: 1, window_fraction: 1}   # what the antennas alone do against INI
-      all 15 kHz: {fft_sizes: [128]}                  # NOMA against multi-user MIMO, without INI
+      # What the antennas alone do against INI. Windows suit joint_fair here, but not tdm: compare
+      # it with the best rival of the sweep above, which has the same channels.
+      no SIC: {sic_residual: 1, window_fraction: 1}
+      all 15 kHz: {fft_sizes: [128]}  # NOMA against multi-user MIMO, without INI

@@ -5,7 +5,7 @@
 # One band of 19.08 MHz serves all spacings here, and holds 106, 53 and 26 resource blocks (PRBs)
 # at 15, 30 and 60 kHz. TS 38.101-1 gives wider spacings wider guard bands, and so 106, 51 and 24.
 
-trials: 12
+trials: 4                 # the sweep with four antennas takes five core-minutes a trial
 output: results/nr_20mhz
 schemes: [two_stage, joint_fair, bwp, tdm]
 
@@ -36,3 +36,11 @@ sweeps:
   carrier:
     window_fraction: [0, 1]     # the report gives each scheme its best
     tdm_power: [peak, average]  # average compares at equal energy
+  uplink:                       # the nearest that this model comes to a real uplink
+    antennas: [4]
+    csi_age_ms: [0.25]          # outdated CSI, which matters for the vehicles
+    snr_gap_db: [1.15]          # where 5G's LDPC code has 10% block errors
+    mcs_table: [qam256]         # each user's MCS is chosen in advance
+    mcs_margin_db: [0, 2.5, 5]
+    window_fraction: [0, 1]
+    tdm_power: [peak, average]

@@ -12,8 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mnnoma.allocation.kernels.column_store import ColumnStore, empty_store
-from mnnoma.allocation.kernels.columns import Layout, coupling_among
+from mnnoma.allocation.kernels.among import coupling_among
+from mnnoma.allocation.kernels.column_store import ColumnStore, empty_store, leakage_of
+from mnnoma.allocation.kernels.columns import Layout
 from mnnoma.allocation.units import Units
 from mnnoma.model.arrays import Complexes, Floats, Ints
 from mnnoma.model.delivery import planned_gap_and_cap, rate_per_nat, receive, shannon_nats
@@ -34,6 +35,7 @@ from mnnoma.model.scenario import (
 )
 
 Value = TypeVar("Value")
+_FLOAT32_SNR = 3e3  # up to which float32's rounding stays far under the noise, even in a null
 
 
 def link_of(scenario: Scenario) -> "Link":
@@ -97,6 +99,9 @@ class Link:
         self.limit = cast(int, self.settings.users_per_subcarrier)
         self.order = checked_order(scenario)
         self.moving = bool(scenario.doppler_hz.any())
+        # With several antennas columns are dear, and Stage 2 needs them again at every renewal.
+        snr = units.mean_by_user(self.gain.mean(axis=1)).max() / self.noise / self.antennas
+        self._stored_suffice = self.antennas > 1 and snr < _FLOAT32_SNR
 
     def replace(self, **attributes: Any) -> "Link":
         """The same channels in another problem. It starts with nothing of what `once` keeps."""
@@ -145,7 +150,17 @@ class Link:
         return power / spent.repeat(self.units.counts)
 
     def receive(self, power: Floats, airtime: Floats | None = None) -> Reception:
-        return receive(self.scenario, self.units.expand(power), airtime)
+        if not self._stored_suffice:
+            return receive(self.scenario, self.units.expand(power), airtime)
+        grid, layers = self.units.grid, 1 + self.moving
+        in_band = np.empty((layers, self.users, self.layout.first_row[-1], self.probes))
+        leakage_of(
+            self.factors, self.layout, self.columns, power, in_band.reshape(layers, self.users, -1)
+        )
+        leaked = np.zeros((layers, self.users, grid.first_row[-1], self.probes))
+        leaked[:, :, self.units.grid_rows] = in_band
+        on_pairs, in_turns = self.units.expand(power), airtime is not None
+        return Reception(coupling_of(self.scenario), self.noise, on_pairs, leaked, in_turns)
 
     def rates(self, power: Floats, order: Ints | None, airtime: Floats | None = None) -> Floats:
         """Each user's Shannon rate, with the full coupling."""
@@ -169,10 +184,9 @@ class Link:
             probed = self.receive(power).probed_interference(uncancelled, pairs)
             combiner = mmse(probed.ravel(), direction, self.noise)[1].reshape(-1, self.probes)
             noise *= combiner @ probes_of_white_noise(self.antennas)
-        layers = 1 + self.moving
-        among = coupling_among(
-            self.factors, self.layout, layers, uncancelled, units, combiner, 1 / noise
-        )
+        store = self.columns if self._stored_suffice else None
+        coupling = self.factors, self.layout, store, power, 1 + self.moving
+        among = coupling_among(*coupling, uncancelled, units, combiner, 1 / noise)
         return self.gain[units] / noise.reshape(-1, size), among
 
 

@@ -22,7 +22,7 @@ class Units:
         counts: The units of each user.
         user, spot: Of each unit.
         grid_pairs: The grid's pairs (unit, size).
-        subcarrier: Each row's index in its FFT.
+        subcarrier, grid_rows: Each row's index in its FFT, and among the grid's rows.
         start, width: Where each spot lies, in base subcarriers from the band's low edge.
         first_counted, counted: The first base subcarrier on which each spot counts against U, and
             on how many. They wrap around.
@@ -43,6 +43,7 @@ class Units:
         self.spot = np.arange(self.user.size) + shift[self.user]
         self.grid_pairs = grid.first_pair[self.user, None] + subcarriers[self.spot]
         self.subcarrier = subcarriers.ravel()
+        self.grid_rows = np.repeat(grid.first_row[:-1], counts * self.size) + self.subcarrier
 
         spacing = np.repeat(grid.base_size // grid.sizes, counts)
         centre = subcarriers[:, 0] * spacing

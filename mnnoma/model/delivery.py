@@ -49,7 +49,8 @@ def deliver(
 
 
 def receive(scenario: Scenario, power: Floats, airtime: Floats | None = None) -> Reception:
-    return Reception(coupling_of(scenario), scenario.noise, power, in_turns=airtime is not None)
+    coupling = coupling_of(scenario)
+    return Reception(coupling, scenario.noise, power, coupling.leaked(power), airtime is not None)
 
 
 def shannon_nats(grid: Grid, sinr: Floats, gap: float, cap: float) -> Floats:

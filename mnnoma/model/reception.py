@@ -17,14 +17,16 @@ from mnnoma.model.probes import total_power
 
 
 class Reception:
-    """The signals of one power a pair. With `in_turns`, each numerology has the band to itself."""
+    """The signals of one power a pair, which leak as `Coupling.leaked` gives it.
+
+    With `in_turns`, each numerology has the band to itself.
+    """
 
     def __init__(
-        self, coupling: Coupling, noise: float, power: Floats, in_turns: bool = False
+        self, coupling: Coupling, noise: float, power: Floats, leaked: Floats, in_turns: bool
     ) -> None:
         self._coupling, self._grid, self._noise, self._power = coupling, coupling.grid, noise, power
-        self.signal = coupling.gain * power
-        self._leaked = coupling.leaked(power)
+        self.signal, self._leaked = coupling.gain * power, leaked
         if in_turns:
             of_row = np.repeat(np.arange(len(self._grid.sizes)), self._grid.sizes)
             self._leaked *= (self._grid.numerology[:, None] == of_row)[..., None]

@@ -82,14 +82,14 @@ def test_multi_user_mimo_pairs_the_users_that_it_can_separate():
 
 
 @pytest.mark.parametrize("scheme", ["bwp", "tdm"])
-def test_correlated_antennas_do_no_worse_than_under_a_lower_limit_on_the_load(scheme):
+def test_correlated_antennas_do_about_as_well_as_under_a_lower_limit_on_the_load(scheme):
     settings = {"snr_db": 20, "fairness_alpha": 1, "min_rate": 0, "antennas": 4}
     scenario = eva(0, 12, (64, 32), channel={"antenna_correlation": 0.9}, **settings)
     free, limited = (
         fair(scenario, mnnoma.allocate(scenario.replace(users_per_subcarrier=limit), scheme).rate)
         for limit in (None, 2)
     )
-    assert free >= 0.999 * limited
+    assert free >= 0.98 * limited  # two searches differ by a percent; a stuck one lost ten
 
 
 @pytest.mark.parametrize("changes", [{"min_rate": 0}, {"fairness_alpha": 1, "snr_db": 25}], ids=str)

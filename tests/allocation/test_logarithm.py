@@ -11,3 +11,4 @@ def test_the_vectorised_logarithms_have_full_precision():
     found = np.array(both(values))
     assert_allclose(found[:, 0], np.log(values), rtol=1e-15, atol=1e-300)
     assert_allclose(found[:, 1], np.log1p(values), rtol=1e-15)
+    assert np.isnan(both(np.array([np.nan, np.inf]))).all()

@@ -9,7 +9,7 @@ from mnnoma.allocation.kernels.lanes import aligned_empty
 from mnnoma.allocation.kernels.vectors import copy_to, fill
 from mnnoma.model.arrays import Floats, Ints, Singles
 from mnnoma.model.coupling_kernels import Factors
-from mnnoma.model.jit import helper
+from mnnoma.model.jit import helper, kernel
 
 _FEWEST_SLOTS = 8  # of a user: `sum_columns` needs four columns at once
 
@@ -72,6 +72,47 @@ def ensure_column(
             )
             rows = store.column[layout.probes * layout.first_row[numerology] :]
             copy_to(stored[start:], rows[: end - start])
+
+
+@helper
+def load_layer(layout: Layout, store: ColumnStore, layer: int, unit: int, out: Floats) -> None:
+    """Write one layer of a stored column to `out` (row x probe,)."""
+    user = layout.user[unit]
+    _unpack(
+        layout, store.part_start[user], layer, store.values[column_start(store, user, unit) :], out
+    )
+
+
+@kernel
+def leakage_of(
+    factors: Factors, layout: Layout, store: ColumnStore, power: Floats, out: Floats
+) -> None:
+    """Write what each user leaks (layer, user, row x probe), given the power on each unit."""
+    summed, sending = np.empty(2 * out.shape[2], np.float32), np.empty(len(power) + 1, np.int64)
+    for user, part_start in enumerate(store.part_start):
+        count = list_sending(layout, user, power, sending)
+        sum_columns(factors, layout, store, power, sending[:count], summed[: part_start[-1]])
+        for layer in range(len(out)):
+            _unpack(layout, part_start, layer, summed, out[layer, user])
+
+
+@helper
+def _unpack(layout: Layout, part_start: Ints, layer: int, parts: Singles, out: Floats) -> None:
+    fill(out, 0.0)
+    numerologies = len(layout.first_row) - 1
+    for numerology in range(numerologies):
+        part, row = layer * numerologies + numerology, layout.probes * layout.first_row[numerology]
+        copy_to(out[row:], parts[part_start[part] : part_start[part + 1]])
+
+
+@helper
+def list_sending(layout: Layout, user: int, power: Floats, out: Ints) -> int:
+    """Write one user's units with power, and count them."""
+    count = 0
+    for unit in range(np.uint64(layout.first_unit[user]), np.uint64(layout.first_unit[user + 1])):
+        out[np.uint64(count)] = unit
+        count += power[unit] > 0.0
+    return count
 
 
 @helper

@@ -11,12 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.vectors import fill, inner
+from mnnoma.allocation.kernels.vectors import fill
 from mnnoma.model.arrays import Floats, Ints
-from mnnoma.model.coupling_kernels import LEAKAGE, Factors, leak_into
-from mnnoma.model.jit import helper, kernel
-
-_BATCH = 8  # sources at a time, so that each write to the matrix fills a cache line
+from mnnoma.model.coupling_kernels import Factors, leak_into
+from mnnoma.model.jit import helper
 
 
 class Layout(NamedTuple):
@@ -53,55 +51,3 @@ def unit_column(
                 leak_into(factors, layer, user * probes + probe, source, numerology, on_the_fft)
                 for n in range(0 if in_place else len(subcarriers)):
                     into[np.uint64(n * probes + probe)] += on_the_fft[np.uint64(subcarriers[n])]
-
-
-@kernel
-def coupling_among(
-    factors: Factors,
-    layout: Layout,
-    layers: int,
-    uncancelled: Floats,
-    units: Ints,
-    combiner: Floats | None,
-    scale: Floats,
-) -> Floats:
-    """The interference (victim pair, source unit) among `units`, for unit power:
-
-        uncancelled[victim's user, source's user] (leakage + signal on the same row) + Doppler's ICI
-
-    With several antennas, `combiner` (victim pair, probe) weighs the probes. Each victim's
-    row is multiplied by its `scale`.
-    """
-    size = layout.size
-    among = np.zeros((size * len(units), len(units)))
-    columns = np.empty((_BATCH, layout.first_row[-1] * layout.probes))
-    scratch = np.empty(factors.first_row[1])
-    users, rows = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64)
-    for layer in range(layers):
-        for first in range(0, len(units), _BATCH):
-            sources = units[first : first + _BATCH]
-            for slot, source in enumerate(sources):
-                unit_column(factors, layout, layer, source, columns[slot], scratch)
-                users[slot], rows[slot] = layout.user[source], layout.row[source]
-            for place, victim in enumerate(units):
-                left, own_row = uncancelled[layout.user[victim]], layout.row[victim]
-                for member in range(size):
-                    pair = size * place + member
-                    into = among[pair][first:]
-                    for slot in range(len(sources)):
-                        share = left[np.uint64(users[slot])] if layer == LEAKAGE else 1.0
-                        if share:
-                            value = _combined(columns[slot], own_row + member, combiner, pair)
-                            if rows[slot] == own_row and layer == LEAKAGE and first + slot != place:
-                                signal = size * sources[slot] + member
-                                value += _combined(layout.gain, signal, combiner, pair)
-                            into[slot] += share * scale[pair] * value
-    return among
-
-
-@helper
-def _combined(probed: Floats, row: int, combiner: Floats | None, pair: int) -> float:
-    """What a pair's combiner passes of the power on one row of `probed` (row x probe,)."""
-    if combiner is None:
-        return probed[np.uint64(row)]
-    return max(inner(combiner[pair], probed[row * combiner.shape[1] :]), 0.0)

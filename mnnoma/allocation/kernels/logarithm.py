@@ -4,7 +4,7 @@ With x = 2^e m and m within a factor sqrt(2) of 1,
 
     ln x = e ln 2 + 2 (s + s^3 / 3 + s^5 / 5 + ...),     s = (m - 1) / (m + 1),   |s| < 0.172.
 
-Ten terms reach float64's precision. Arguments must be finite, and at least 1e-300 for `log`.
+Ten terms reach float64's precision. Infinity gives NaN, and `log` needs 1e-300 or more.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ def _split(x: float) -> tuple[float, float]:
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _SQRT_HALF) >> _MANTISSA_BITS
     mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-    return np.float64(np.int32(exponent)), mantissa
+    return np.float64(np.int32(exponent)), mantissa + 0.0 * x  # which passes on a NaN
 
 
 @helper

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.column_store import ColumnStore, column_start, ensure_column
+from mnnoma.allocation.kernels.column_store import ColumnStore, ensure_column, load_layer
 from mnnoma.allocation.kernels.columns import Layout
-from mnnoma.allocation.kernels.vectors import add_to, copy_to, fill, sum_of_logs
+from mnnoma.allocation.kernels.vectors import add_to, sum_of_logs
 from mnnoma.model.arrays import Complexes, Floats, Ints
 from mnnoma.model.coupling_kernels import DOPPLER, LEAKAGE, Factors
 from mnnoma.model.jit import allocating_helper, helper, kernel
@@ -63,16 +63,12 @@ def relief_of_removal(
 @helper
 def _load_column(layout: Layout, store: ColumnStore, unit: int, out: Floats) -> None:
     """Write a unit's stored column and its own signal to `out` (layer, row x probe)."""
-    user, probes, numerologies = layout.user[unit], layout.probes, len(layout.first_row) - 1
-    part_start, stored = store.part_start[user], store.values[column_start(store, user, unit) :]
     for layer in range(len(out)):
-        fill(out[layer], 0.0)
-        for numerology in range(numerologies):
-            part = layer * numerologies + numerology
-            rows = out[layer, probes * layout.first_row[numerology] :]
-            copy_to(rows, stored[part_start[part] : part_start[part + 1]])
-    width = layout.size * probes
-    add_to(out[LEAKAGE, probes * layout.row[unit] :], 1.0, layout.gain[width * unit :][:width])
+        load_layer(layout, store, layer, unit, out[layer])
+    width = layout.size * layout.probes
+    add_to(
+        out[LEAKAGE, layout.probes * layout.row[unit] :], 1.0, layout.gain[width * unit :][:width]
+    )
 
 
 @allocating_helper

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mnnoma.allocation.kernels.column_store import ColumnStore, sum_columns
+from mnnoma.allocation.kernels.column_store import ColumnStore, list_sending, sum_columns
 from mnnoma.allocation.kernels.columns import Layout
 from mnnoma.allocation.kernels.vectors import add_to, copy_to
 from mnnoma.model.arrays import Complexes, Floats, Ints, Singles
@@ -63,7 +63,7 @@ def iterate(
                 largest, unsummed[user] = max(largest, moved), unsummed[user] + moved
             length = store.part_start[user, -1]
             if length and unsummed[user] > (0.0 if over else basin.unsummed):
-                count, unsummed[user] = _list_sending(layout, user, power, sending), 0.0
+                count, unsummed[user] = list_sending(layout, user, power, sending), 0.0
                 sum_columns(factors, layout, store, power, sending[:count], column[:length])
                 _replace_leakage(layout, store.part_start[user], column, user, leaked, received)
     return iterations, largest
@@ -240,15 +240,6 @@ def _move(power: Floats, poured: Floats, gain: Floats, received: Floats) -> floa
             )
     copy_to(power, poured)
     return moved
-
-
-@helper
-def _list_sending(layout: Layout, user: int, power: Floats, out: Ints) -> int:
-    count = 0
-    for unit in range(np.uint64(layout.first_unit[user]), np.uint64(layout.first_unit[user + 1])):
-        out[np.uint64(count)] = unit
-        count += power[unit] > 0.0
-    return count
 
 
 @helper
