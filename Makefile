@@ -35,10 +35,12 @@ bench: $(READY)
 
 bench-pipeline: $(READY)
 	$(BIN)/python -m benchmarks.pipeline
+	$(BIN)/python -m benchmarks.large_sweeps workers
 
 # Runs the experiments of docs/findings.md, and draws its figures again.
 findings: $(READY)
 	$(BIN)/python docs/findings.py --cores $(CORES)
+	$(BIN)/python docs/system_figure.py
 
 setup: $(READY)
 

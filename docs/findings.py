@@ -67,18 +67,18 @@ def at_own_best(cube: xr.Dataset) -> xr.Dataset:
     return cube.sel({axis: best[axis].variable for axis in cube.indexes if axis in DESIGN_AXES})
 
 
-def draw_leads(leads: xr.Dataset, ax: Axes) -> Axes:
+def draw_leads(leads: xr.Dataset, ax: Axes, prefix: str = "", colour: str = "#CC79A7") -> Axes:
     """The lead of joint_fair in %, along the one axis besides tdm_power."""
     leads = leads.sel(scheme="joint_fair")
     [axis] = set(leads.dims) - {"tdm_power"}
     for power, label, dashes in [
-        ("peak", "At peak power", "-"),
-        ("average", "At equal energy", ":"),
+        ("peak", "at peak power", "-"),
+        ("average", "at equal energy", ":"),
     ]:
         row = 100 * leads[["gain", "gain_low", "gain_high"]].sel(tdm_power=power)
         bars = [row.gain - row.gain_low, row.gain_high - row.gain]
-        look = {"color": "#CC79A7", "marker": "X", "mfc": "none", "capsize": 1.8, "ls": dashes}
-        ax.errorbar(leads[axis], row.gain, bars, label=label, **look)
+        look = {"color": colour, "marker": "X", "mfc": "none", "capsize": 1.8, "ls": dashes}
+        ax.errorbar(leads[axis], row.gain, bars, label=(prefix + label).capitalize(), **look)
     ax.set(xticks=leads[axis], xlabel=f"{leads[axis].long_name} ({leads[axis].units})")
     ax.set(ylabel="Lead of joint, fair over\nthe best orthogonal rival (%)", ylim=(0, None))
     ax.legend(frameon=False, loc="center left")
@@ -209,6 +209,11 @@ def imperfect_sic(cubes: Cubes) -> Axes:
 
 def nr_20mhz(cubes: Cubes) -> Axes:
     """What survives a real 20 MHz carrier?"""
+    print("\n-- four antennas, coded rates and outdated CSI")
+    show_rivals(cubes["uplink"])
+    show("users lost", stats.users_lost(at_own_best(cubes["uplink"])))
+    show("every margin and window", stats.mean(cubes["uplink"], "spectral_efficiency"))
+    print("\n-- one antenna, Shannon rates and exact CSI")
     show_rivals(cubes["carrier"])
     cube = at_own_best(cubes["carrier"])
     cube = cube.assign(total_mbps=cube.spectral_efficiency * cube.bandwidth_mhz)
@@ -217,6 +222,25 @@ def nr_20mhz(cubes: Cubes) -> Axes:
     show("Mbit/s of a user", stats.rate_by_service(cube, "Mbit/s"))
     show("outage", stats.outage_by_service(cube))
     return plot.rate_by_service(cube, "Mbit/s")
+
+
+def antennas(cubes: Cubes) -> Axes:
+    """Does NOMA's lead survive several antennas?"""
+    cube = cubes["array"]
+    leads = show_rivals(cube)
+    show("fair_rate", stats.fair_rate(cubes["controls"]))
+    show_rivals(cubes["controls"])
+    with plot.style():
+        _, panels = plt.subplots(1, 2, figsize=(7.16, 2.6), sharey=True)
+        for ax, correlation in zip(panels, cube.antenna_correlation.values, strict=True):
+            for users, colour in zip(cube.users.values, ("#0072B2", "#D55E00"), strict=False):
+                row = leads.sel(antenna_correlation=correlation, users=users)
+                draw_leads(row, ax, f"{users} users, ", colour)
+            ax.set(title=f"Antenna correlation {correlation:g}", xlabel="Receive antennas")
+            ax.legend(frameon=False, loc="upper left")
+        panels[0].set_ylim(0, 1.1 * 100 * leads.gain_high.max().item())
+        panels[1].set_ylabel("")
+    return panels[0]
 
 
 class Finding(NamedTuple):
@@ -255,12 +279,21 @@ _EXAMPLES = [
     when_mixing_pays,
     stale_channels,
     imperfect_sic,
-    nr_20mhz,
+    antennas,
 ]
+# The sweep with four antennas is dear, so the other one gets a run of its own with more trials.
+_NR = _config("examples/nr_20mhz/config.yaml")
+_CARRIER = _NR | {
+    "trials": 12,
+    "output": "results/carrier",
+    "sweeps": {"carrier": _NR["sweeps"]["carrier"]},
+}
+_UPLINK = _NR | {"sweeps": {"uplink": _NR["sweeps"]["uplink"]}}
 FINDINGS = {
     "paper": Finding(paper, [_config("config.yaml", output="results/paper")]),
     "joint": Finding(joint, [_JOINT, _ORDER]),
     **{f.__name__: Finding(f, [_config(f"examples/{f.__name__}/config.yaml")]) for f in _EXAMPLES},
+    "nr_20mhz": Finding(nr_20mhz, [_CARRIER, _UPLINK]),
 }
 
 

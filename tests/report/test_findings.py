@@ -43,8 +43,16 @@ def shrunken(config):
         system["sample_rate_mhz"] = 1.92
     config["sweeps"].pop("aged", None)  # the sweeps before and after it are of the same kind
     for name, axes in config["sweeps"].items():
-        if name in ("controls", "fresh", "uncorrelated"):  # the other sweeps try both windows
+        if (
+            name in ("controls", "fresh", "uncorrelated") and "window_fraction" in axes
+        ):  # the other sweeps try both windows
             axes["window_fraction"] = [0]
+        if name in ("array", "uplink"):
+            axes["window_fraction"] = [0]
+        if "antennas" in axes:
+            axes["antennas"] = [1, 2][-len(axes["antennas"]) :]
+        if name == "array":
+            axes["users"] = [4]
         for axis, values in axes.items():
             axes[axis] = values if axis == "case" else list(dict.fromkeys([values[0], values[-1]]))
     return config
@@ -140,6 +148,14 @@ def test_stale_channels(run):
     assert (outdated.isel(mcs_margin_db=0) > outdated.isel(mcs_margin_db=-1)).all()
     titles = {"Shannon rates", "Coded, no margin", "Coded, best margin"}
     assert titles <= set(comparisons(cube)["coded"].header)
+
+
+def test_antennas(run):
+    fair = stats.fair_rate(run("antennas")["array"]).estimate
+    one, two = (fair.sel(antennas=count) for count in (1, 2))
+    assert (two > one).all()
+    assert (one.sel(antenna_correlation=0) == one.sel(antenna_correlation=0.9)).all()
+    assert (two.sel(antenna_correlation=0) > two.sel(antenna_correlation=0.9)).all()
 
 
 def test_nr_20mhz(run):
