@@ -10,6 +10,7 @@ import mnnoma
 from mnnoma.model.channel_settings import ChannelSettings
 from mnnoma.model.rates import received_power
 from mnnoma.sweep.planning.draws import draw_taps
+from tests.systems import small
 
 phy = pytest.importorskip("sionna.phy", reason="the optional cross-check needs sionna-no-rt")
 torch = pytest.importorskip("torch")
@@ -81,3 +82,20 @@ def test_the_gain_lost_to_motion_matches_sionnas_tdl_channel(speed_kmh):
     lost = 1 - mnnoma.gains(scenario)[0][0]
     print(f"{speed_kmh} km/h: lost {lost:.4g} of the gain, and Sionna {expected:.4g}")
     assert lost == pytest.approx(expected, rel=0.04)
+
+
+def test_mmse_without_sic_is_sionnas_post_equalisation_sinr():
+    users, antennas, size = 5, 4, 32
+    scenario = small(0, [size] * users, antennas=antennas, snr_db=20, sic_residual=1)
+    power = np.random.default_rng(0).uniform(0.1, 2, (users, size))
+    disturbance = scenario.noise + np.array(mnnoma.interference(scenario, power))
+    ours = power * mnnoma.gains(scenario) / disturbance
+
+    grid = phy.ofdm.ResourceGrid(1, size, 15e3, num_tx=users, **DOUBLE)
+    streams = phy.mimo.StreamManagement(np.ones((1, users), int), 1)
+    effective = (np.fft.fft(scenario.taps, size) * np.sqrt(power)[:, None]).swapaxes(0, 1)
+    theirs = phy.ofdm.LMMSEPostEqualizationSINR(grid, streams, **DOUBLE)(
+        torch.tensor(effective.reshape(1, 1, antennas, users, 1, 1, size)),
+        no=torch.tensor(scenario.noise, dtype=torch.float64),
+    )
+    np.testing.assert_allclose(ours.T, theirs.numpy().reshape(size, users), rtol=1e-9)

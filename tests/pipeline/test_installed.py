@@ -42,7 +42,7 @@ def test_init_run_status_and_export_from_a_wheel(start, tmp_path, undisturbed):
     (project / "é 1.yaml").write_text(yaml.safe_dump(config), encoding="utf-16")
     log = mnnoma("run", "é 1.yaml", "--cores", 2, "--config", "trials=24")
     assert log.splitlines()[-1] == f"Report: {config['output']}/report.html"
-    assert len(re.sub(r"solve: .*\n", "", log).strip().splitlines()) < 12
+    assert len(re.sub(r"solve: .*\n", "", log).strip().splitlines()) == 12  # with two tables
     assert "two_stage" in log
 
     output = project / config["output"]

@@ -167,6 +167,7 @@ def test_every_scalar_setting_can_be_an_axis(tmp_path):
     values = resolved["system"] | resolved["channel"]
     values |= {"delay_spread_ns": 30, "axes": "trial,user,tap", "file_sample_rate_hz": 3.84e6}
     values |= {"used_subcarriers": 12, "max_bits": 6, "mcs_table": "qam64", "csi_error_db": -20}
+    values |= {"users_per_subcarrier": 2}
     axes = {key: [value] for key, value in values.items() if isinstance(value, str | int | float)}
     lists = {"fft_sizes", "user_shares", "delays_ns", "powers_db"}
     assert set(values) - set(axes) - lists <= set(FileOptions.model_fields)  # for other files

@@ -166,7 +166,9 @@ def test_the_papers_experiment_gives_what_the_release_gave(tmp_path):
     sweeps = {"snr": {"snr_db": [10, 30]}}
     sweep(tmp_path, trials=1, schemes=list(released), system={}, sweeps=sweeps)
     found = cube(tmp_path).spectral_efficiency.sel(trial=0)
-    np.testing.assert_allclose(found, list(released.values()), rtol=USUAL_TOLERANCE)
+    # Since revision 3, Stage 1's rough fillings may remove another subcarrier in a single trial.
+    np.testing.assert_allclose(found, list(released.values()), rtol=3e-3)
+    np.testing.assert_allclose(found.sel(scheme="oma"), released["oma"], rtol=USUAL_TOLERANCE)
 
 
 @pytest.mark.parametrize(
