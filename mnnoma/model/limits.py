@@ -51,10 +51,12 @@ def check_size(
     needed = (
         8 * active**2 / block_size  # Stage 2's matrix
         + 300 * probes * pairs * numerologies  # the coupling's factors
-        + 16 * probes * lags * largest * numerologies * 2  # its profiles, and the solvers' share
         + 24 * (probes - 1) * tile * pairs_in_band / block_size  # the antennas' part of the sketch
         + COLUMN_STORE_BYTES
     )
+    profiles = 2 * 16 * probes * lags * largest * numerologies  # half of it for the solvers
+    # At one antenna each estimate has room to spare, and the two are judged apart.
+    needed = max(needed, profiles) if antennas == 1 else needed + profiles
     system = f"{len(user_fft_sizes)} users with FFT sizes up to {largest}"
     system += f" at {antennas} antennas" * (antennas > 1)
     check_memory(needed, system + " with windows, Doppler or offsets on their taps" * (lags > 0))

@@ -11,7 +11,7 @@ Squared and summed over the symbols, that leaves one *profile* for each lag k be
 
     W(w, d) = sum_k Re(exp(-j w k) C_k(d)),    C_k = sum_l X_(l+k) conj(X_l), doubled for k > 0.
 
-The *spread* is what the turning taps carry beyond their mean. Averaged over the angles of arrival,
+The Doppler-induced ICI, or *spread*, is what the turning taps carry beyond their mean. On average,
 a tap keeps the correlation J0(2 pi doppler s) over s samples. So the whole power is the spectrum
 of that times the gates' autocorrelation, and the spread is the whole less C_0.
 """

@@ -1,4 +1,6 @@
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import mnnoma
 from mnnoma.allocation.link import link_of
 from mnnoma.allocation.names import SCHEME_NAMES
+from mnnoma.allocation.search.sketch import sketch_of
 from mnnoma.model.settings import ScenarioSettings
 from tests.systems import eva, small
 
@@ -136,3 +139,13 @@ def test_load(rule, load):
     power = np.array([0, 1, 0, 0, 0, 0, 0, 0, *[0, 0, 0, 1], *[1, 0]], dtype=float)
     units = link_of(mnnoma.Scenario([[1]] * 3, [8, 4, 2], load_rule=rule)).units
     assert units.load(power).tolist() == load
+
+
+def test_a_loop_over_replace_does_not_pile_up_kept_work():
+    scenario, sketches = small(0, (32, 16, 32)), []
+    for used in range(20, 32, 2):
+        other = scenario.replace(used_subcarriers=used)
+        sketches.append(weakref.ref(sketch_of(link_of(other)).share))
+    del other
+    gc.collect()
+    assert [sketch() is not None for sketch in sketches] == [False] * 5 + [True]
