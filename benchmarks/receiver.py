@@ -24,7 +24,7 @@ PROTOTYPE = [
 ]
 
 
-def cost_of_coding(trials: int = 10) -> None:
+def cost_of_coding(trials: int = 5) -> None:
     """Both sides allocate for the same cap, and have outdated CSI."""
 
     def seconds(trial: int, schemes: tuple[str, ...], **settings: object) -> float:
@@ -37,8 +37,10 @@ def cost_of_coding(trials: int = 10) -> None:
 
     def rows() -> Iterator[list[object]]:
         sides = ({"mcs_table": "qam256"}, {"max_bits": 8 * 948 / 1024}, {})
-        for schemes in (PAPER, ("joint_fair", "bwp", "tdm")):
-            measured = [[seconds(t, schemes, **side) for side in sides] for t in range(trials)]
+        for schemes, system in ((PAPER, {}), (("joint_fair", "bwp", "tdm"), _FAIR)):
+            measured = [
+                [seconds(t, schemes, **side | system) for side in sides] for t in range(trials)
+            ]
             coded, capped, plain = np.sum(measured, axis=0)
             yield [", ".join(schemes), f"{coded / capped:.2f}", f"{coded / plain:.2f}"]
 
