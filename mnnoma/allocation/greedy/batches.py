@@ -2,6 +2,9 @@
 
 A round removes a small share of the excess load. It takes at most one unit from a base subcarrier
 and few from one user, since a removal changes the costs of those nearest to it.
+
+Under a cap, a user who loses a unit cannot put that power on its other units, and so crowds another
+subcarrier. A round therefore also closes every full subcarrier to the users who are not yet on it.
 """
 
 import numpy as np
@@ -9,11 +12,14 @@ import numpy as np
 from mnnoma.allocation.greedy.removal import RemovalCost
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.waterfilling import MOST_ITERATIONS, Filling, waterfill_in_turn
-from mnnoma.model.arrays import Ints
+from mnnoma.model.arrays import Ints, Mask
 
 _SHORT_FILLING = 7  # iterations between rounds: the next round only needs the powers roughly
 _SHARE_A_ROUND = 0.06  # of the excess load and of a user's units; it costs under 1% of the rate
 _FEWEST_A_ROUND = 1 / 64  # of the band, so that the last rounds are few
+# Users at a cap can outbid one another for ever. So IWF goes on only while this many iterations
+# shrink the largest move to this share. Any slower, it would not settle within its limit.
+_LOOK_AT_A_CAP, _SETTLING = 14, 0.8
 
 
 def remove_in_batches(link: Link, removal_cost: RemovalCost, filling: Filling) -> Filling:
@@ -21,25 +27,44 @@ def remove_in_batches(link: Link, removal_cost: RemovalCost, filling: Filling) -
     while (crowded := link.units.most_overloaded(filling.power, link.limit)).size:
         cheapest_first = crowded[np.argsort(removal_cost(link, filling, crowded), kind="stable")]
         allowed = filling.without(_batch(link, filling, cheapest_first))
+        if crowds_others(link):
+            allowed &= ~_without_room(link, filling)
         filling = waterfill_in_turn(link, allowed, filling, most_iterations=_SHORT_FILLING)
         filling = settled_if_within_limit(link, filling)
     return filling
 
 
+def crowds_others(link: Link) -> bool:
+    """Whether a cap makes each removal call for several more.
+
+    Resource blocks are too few for that to cost much time, and closing them costs 1% of the rate.
+    """
+    return link.cap < np.inf and link.units.size == 1
+
+
 def settled_if_within_limit(link: Link, filling: Filling) -> Filling:
     """Take a rough filling to the full tolerance, unless a subcarrier is or becomes overloaded."""
-    # Under a cap, users tend to spread again within a few iterations, so it looks more often.
-    at_a_time = MOST_ITERATIONS if link.cap == np.inf else 2 * _SHORT_FILLING
+    capped = link.cap < np.inf
+    at_a_time = _LOOK_AT_A_CAP if capped else MOST_ITERATIONS
     for _ in range(MOST_ITERATIONS // at_a_time):
         if filling.settled or excess_load(link, filling):
             break
-        filling = waterfill_in_turn(link, filling.allowed, filling, most_iterations=at_a_time)
+        further = waterfill_in_turn(link, filling.allowed, filling, most_iterations=at_a_time)
+        if capped and further.moved > _SETTLING * filling.moved:
+            break
+        filling = further
     return filling
 
 
 def excess_load(link: Link, filling: Filling) -> float:
     """The load beyond the limit U, in narrowest units."""
     return (link.units.load(filling.power) - link.limit).clip(0).sum() / link.units.size
+
+
+def _without_room(link: Link, filling: Filling) -> Mask:
+    """The silent units that count on a full base subcarrier."""
+    full = link.units.load(filling.power) >= link.limit
+    return (filling.power == 0) & (link.units.count_covered(full) > 0)
 
 
 def _batch(link: Link, filling: Filling, cheapest_first: Ints) -> list[int]:

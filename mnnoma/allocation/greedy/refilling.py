@@ -4,7 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from mnnoma.allocation.greedy.batches import excess_load, remove_in_batches, settled_if_within_limit
+from mnnoma.allocation.greedy.batches import (
+    crowds_others,
+    excess_load,
+    remove_in_batches,
+    settled_if_within_limit,
+)
 from mnnoma.allocation.greedy.removal import RemovalCost
 from mnnoma.allocation.link import Link
 from mnnoma.allocation.power.waterfilling import TOLERANCE, Filling, waterfill_in_turn
@@ -37,7 +42,7 @@ class Refiller:
 
     def __call__(self, allowed: Mask, start: Filling | None) -> Filling:
         link = self._link
-        cost = link.probes * (_COST_OF_A_CAP if link.cap < np.inf else 1)
+        cost = link.probes * (_COST_OF_A_CAP if crowds_others(link) else 1)
         self._history.append(np.packbits(allowed).tobytes())
         fill = partial(self._fill, allowed, start)
         shared = len(self._history) <= _SHARED_FILLINGS

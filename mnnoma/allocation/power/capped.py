@@ -40,6 +40,8 @@ def gains_under_cap(
         shortfall_weight=min(goal.shortfall_weight, HIGHEST_PRICE),  # the margin may pass the cap
     )
     top = np.expm1(problem.cap)
+    pairs = np.diff(problem.first_unit) * problem.gain.shape[1]
+    ceiling = goal.value(pairs * problem.cap * problem.rate_per_nat)  # every subcarrier at the cap
     best = power, np.ones(problem.gain.size), weight
     reported = highest = goal.value(problem_rates(problem, power))
     for sharpness, patience in _ATTEMPTS:
@@ -57,6 +59,8 @@ def gains_under_cap(
             if highest > reported + _GAIN:
                 idle, reported = 0, highest
                 yield best[0]
+            if highest >= ceiling - _GAIN:
+                yield from repeat(best[0])
         if value >= highest - _SETTLED * abs(highest):
             yield from repeat(best[0])
     yield best[0]

@@ -25,7 +25,11 @@ class Filling:
     power: Floats  # (unit,)
     leaked: Singles  # (layer, user, row x probe)
     iterations: int  # since zero power
-    settled: bool  # to the full tolerance
+    moved: float  # the largest share of a budget, in the last iteration
+
+    @property
+    def settled(self) -> bool:
+        return self.moved <= TOLERANCE
 
     def without(self, units: ArrayLike) -> Mask:
         """The allowed units, less these."""
@@ -71,7 +75,7 @@ def waterfill_in_turn(
     """
     if start is None:
         shape = (1 + link.moving, link.users, link.layout.first_row[-1] * link.probes)
-        start = Filling(allowed, np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, False)
+        start = Filling(allowed, np.zeros(len(allowed)), np.zeros(shape, np.float32), 0, np.inf)
     power, leaked = start.power.copy(), start.leaked.copy()
     loss = np.where(allowed[:, None], link.once("loss", lambda: _loss(link)), np.inf)
     # Updating the leakage is most of the work, and a rough filling can do without small changes.
@@ -81,7 +85,7 @@ def waterfill_in_turn(
     iterations, moved = iterate(*problem, power, leaked, tolerance, most_iterations)
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.
     power = link.within_budgets(power)
-    return Filling(allowed, power, leaked, start.iterations + iterations, moved <= TOLERANCE)
+    return Filling(allowed, power, leaked, start.iterations + iterations, moved)
 
 
 def _loss(link: Link) -> Floats:
