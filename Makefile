@@ -8,9 +8,14 @@ FLAGS ?=
 
 BIN := .venv/bin
 READY := .venv/.ready
+TOOLS := .venv/.tools
+# pip would byte-compile every module. Python does so for the few that are used, if it may.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+FIRST_PACKAGES := editables hatchling numba pydantic pyyaml scipy
 NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to 3.11 or later.")
 
-.PHONY: run test test-slurm lint bench bench-pipeline findings setup
+.PHONY: run test test-slurm lint bench bench-pipeline findings setup kernels packages
 
 # The paper's sweeps with few trials, and this project's schemes beside the paper's.
 run: $(READY)
@@ -20,20 +25,20 @@ run: $(READY)
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
-test-slurm: $(READY)
+test-slurm: $(TOOLS)
 	$(BIN)/python -m pytest -m slurm tests/slurm
 
-bench: $(READY)
+bench: $(TOOLS)
 	$(BIN)/python -m benchmarks
 
-bench-pipeline: $(READY)
+bench-pipeline: $(TOOLS)
 	$(BIN)/python -m benchmarks.pipeline
 	$(BIN)/python -m benchmarks.large_sweeps workers
 
@@ -42,14 +47,24 @@ findings: $(READY)
 	$(BIN)/python docs/findings.py --cores $(CORES)
 	$(BIN)/python docs/system_figure.py
 
-setup: $(READY)
+setup: $(TOOLS)
 
-# An existing .venv is brought up to date, never deleted.
+# An existing .venv is brought up to date, never deleted. The kernels need only the first few
+# packages, and compile while pip installs the others.
 $(READY): envs/requirements.txt pyproject.toml
-	test -x $(BIN)/pip || { $(PYTHON) -c '$(NEW_ENOUGH)' && $(PYTHON) -m venv .venv; }
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r envs/requirements.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
-		--no-deps --no-build-isolation --editable .
-	$(BIN)/python -m compileall -q mnnoma
-	$(BIN)/python -m mnnoma.allocation.warmup
-	touch $@
+	@echo "Setting up .venv and compiling the kernels."
+	@test -x $(BIN)/pip || { $(PYTHON) -c '$(NEW_ENOUGH)' && $(PYTHON) -m venv .venv; }
+	@$(INSTALL) --constraint envs/requirements.txt $(FIRST_PACKAGES)
+	@$(INSTALL) --no-deps --no-build-isolation --editable .
+	@$(MAKE) --no-print-directory --jobs 2 kernels packages
+	@touch $@
+
+kernels:
+	@$(BIN)/python -m mnnoma.allocation.warmup
+
+packages:
+	@$(INSTALL) --requirement envs/requirements.txt
+
+$(TOOLS): $(READY) envs/tools.txt
+	$(INSTALL) --constraint envs/requirements.txt --requirement envs/tools.txt
+	@touch $@
