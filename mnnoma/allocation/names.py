@@ -4,12 +4,12 @@ from typing import Literal
 
 # Raise a revision whenever a change alters that scheme's values: it is in the hash of its results.
 REVISIONS = {
-    "stage1": 3,
-    "two_stage": 3,
-    "iwf_greedy": 3,
+    "stage1": 4,
+    "two_stage": 4,
+    "iwf_greedy": 4,
     "oma": 1,
-    "joint": 3,
-    "joint_fair": 2,
+    "joint": 4,
+    "joint_fair": 3,
     "bwp": 2,
     "tdm": 1,
     "sum_capacity": 1,

@@ -77,7 +77,7 @@ class Units:
         """For each user, the number of its units with power."""
         return np.bincount(self.user[power > 0], minlength=len(self.grid.numerology))
 
-    def load(self, power: Floats) -> Ints:
+    def load(self, power: Floats | Mask) -> Ints:
         """The number of users with power on each base subcarrier."""
         senders = np.bincount(self.spot[power > 0], minlength=self.first_spot[-1] + 1)
         return senders[self._spots_at].sum(axis=0)

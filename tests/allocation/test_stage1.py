@@ -3,12 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mnnoma
-from mnnoma.allocation.greedy import refilling
+from mnnoma.allocation.greedy import batches, refilling, settling
 from mnnoma.allocation.greedy.removal import sum_rate_lost
 from mnnoma.allocation.link import link_of
 from mnnoma.allocation.power.waterfilling import waterfill_in_turn
 from tests import oracle
-from tests.systems import small
+from tests.systems import eva, small
 
 SIZES = (32, 16, 8, 8, 32, 16, 32, 8)
 
@@ -68,6 +68,41 @@ def test_a_look_at_the_removals_leaves_a_short_run_as_it_is(monkeypatch):
     plain = mnnoma.allocate(small(0, SIZES, length=1), "stage1")
     monkeypatch.setattr(refilling, "_WORTH_A_LOOK", 0)
     assert np.array_equal(mnnoma.allocate(small(0, SIZES, length=1), "stage1").rate, plain.rate)
+
+
+def test_over_relaxation_reaches_the_equilibrium_of_plain_water_filling_sooner():
+    link = link_of(eva(0, 9))
+    plain, bold = (
+        waterfill_in_turn(link, link.usable, None, 1e-6, 3_000, factor) for factor in (1.0, 1.5)
+    )
+    assert bold.iterations < 0.7 * plain.iterations
+    assert_allclose(link.rates(bold.power, None), link.rates(plain.power, None), rtol=1e-3)
+
+
+def test_the_shortcuts_keep_the_rates_of_the_literal_algorithm(monkeypatch):
+    def mean_rates():
+        schemes = ("stage1", "iwf_greedy", "oma")
+        trials = [eva(trial) for trial in range(10)]
+        return np.mean([[mnnoma.allocate(s, x).rate.sum() for x in schemes] for s in trials], 0)
+
+    fast = mean_rates()
+    monkeypatch.setattr(settling, "_FEW_UNITS", np.inf)
+    literal = mean_rates()
+    assert_allclose(fast, literal, rtol=1e-3)
+    assert (fast != literal).tolist() == [True, True, False]
+
+
+def test_a_low_cap_needs_few_iterations_and_keeps_the_rate(monkeypatch):
+    def solved():
+        trials = [eva(trial, max_bits=2) for trial in range(3)]
+        iterations = sum(mnnoma.allocate(s, "stage1").iterations for s in trials)
+        return iterations, sum(mnnoma.allocate(s, "two_stage").rate.sum() for s in trials)
+
+    iterations, rate = solved()
+    monkeypatch.setattr(batches, "crowds_others", lambda link: False)
+    iterations_without_closing, rate_without_closing = solved()
+    assert iterations < iterations_without_closing / 3
+    assert rate > 0.98 * rate_without_closing
 
 
 def test_water_filling_that_hits_its_cap_says_so():

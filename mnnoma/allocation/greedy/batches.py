@@ -10,16 +10,14 @@ subcarrier. A round therefore also closes every full subcarrier to the users who
 import numpy as np
 
 from mnnoma.allocation.greedy.removal import RemovalCost
+from mnnoma.allocation.greedy.settling import excess_load, settled_if_within_limit
 from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.waterfilling import MOST_ITERATIONS, Filling, waterfill_in_turn
+from mnnoma.allocation.power.waterfilling import Filling, waterfill_in_turn
 from mnnoma.model.arrays import Ints, Mask
 
 _SHORT_FILLING = 7  # iterations between rounds: the next round only needs the powers roughly
 _SHARE_A_ROUND = 0.06  # of the excess load and of a user's units; it costs under 1% of the rate
 _FEWEST_A_ROUND = 1 / 64  # of the band, so that the last rounds are few
-# Users at a cap can outbid one another for ever. So IWF goes on only while this many iterations
-# shrink the largest move to this share. Any slower, it would not settle within its limit.
-_LOOK_AT_A_CAP, _SETTLING = 14, 0.8
 
 
 def remove_in_batches(link: Link, removal_cost: RemovalCost, filling: Filling) -> Filling:
@@ -40,25 +38,6 @@ def crowds_others(link: Link) -> bool:
     Resource blocks are too few for that to cost much time, and closing them costs 1% of the rate.
     """
     return link.cap < np.inf and link.units.size == 1
-
-
-def settled_if_within_limit(link: Link, filling: Filling) -> Filling:
-    """Take a rough filling to the full tolerance, unless a subcarrier is or becomes overloaded."""
-    capped = link.cap < np.inf
-    at_a_time = _LOOK_AT_A_CAP if capped else MOST_ITERATIONS
-    for _ in range(MOST_ITERATIONS // at_a_time):
-        if filling.settled or excess_load(link, filling):
-            break
-        further = waterfill_in_turn(link, filling.allowed, filling, most_iterations=at_a_time)
-        if capped and further.moved > _SETTLING * filling.moved:
-            break
-        filling = further
-    return filling
-
-
-def excess_load(link: Link, filling: Filling) -> float:
-    """The load beyond the limit U, in narrowest units."""
-    return (link.units.load(filling.power) - link.limit).clip(0).sum() / link.units.size
 
 
 def _without_room(link: Link, filling: Filling) -> Mask:

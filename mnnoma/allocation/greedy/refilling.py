@@ -4,15 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from mnnoma.allocation.greedy.batches import (
-    crowds_others,
-    excess_load,
-    remove_in_batches,
-    settled_if_within_limit,
-)
+from mnnoma.allocation.greedy.batches import crowds_others, remove_in_batches
 from mnnoma.allocation.greedy.removal import RemovalCost
+from mnnoma.allocation.greedy.settling import excess_load, fill
 from mnnoma.allocation.link import Link
-from mnnoma.allocation.power.waterfilling import TOLERANCE, Filling, waterfill_in_turn
+from mnnoma.allocation.power.waterfilling import Filling
 from mnnoma.model.arrays import Mask
 
 MOST_REMOVALS = 400  # one at a time; the paper's channels need under 70
@@ -20,20 +16,13 @@ _WORTH_A_LOOK = 100  # the first excess load from which batch removal counts the
 # Both counts shrink by what a removal costs: the square of the antennas, and this under a cap.
 _COST_OF_A_CAP = 8
 _SHARED_FILLINGS = 16  # schemes seldom agree on more, and each takes memory
-# While a subcarrier is overloaded, the powers only have to show which unit is the cheapest. This
-# halves the iterations, and moves the mean rates by under 0.1%.
-_ROUGH_TOLERANCE = 2e-3
-_FEW_UNITS = 400  # up to which that saves no time worth having, and one unit matters more
-# Users at a cap spread over the band and keep outbidding one another, so more would be in vain.
-_FIRST_AT_A_CAP, _LATER_AT_A_CAP = 30, 5
 
 
 class Refiller:
     """IWF from the last filling of one run of Algorithm 1.
 
-    Only the last filling runs to the full tolerance. Schemes agree on their first filling and often
-    on the next few, so they share those. Where the run would need more than a few hundred removals,
-    batch removal ends it.
+    Schemes agree on their first filling and often on the next few, so they share those. Where the
+    run would need more than a few hundred removals, batch removal ends it.
     """
 
     def __init__(self, link: Link, removal_cost: RemovalCost) -> None:
@@ -44,9 +33,9 @@ class Refiller:
         link = self._link
         cost = link.probes * (_COST_OF_A_CAP if crowds_others(link) else 1)
         self._history.append(np.packbits(allowed).tobytes())
-        fill = partial(self._fill, allowed, start)
+        filled = partial(fill, link, allowed, start)
         shared = len(self._history) <= _SHARED_FILLINGS
-        filling = link.once(tuple(self._history), fill) if shared else fill()
+        filling = link.once(tuple(self._history), filled) if shared else filled()
         if len(self._history) > MOST_REMOVALS / cost:
             return remove_in_batches(link, self._removal_cost, filling)
         if start is None and excess_load(link, filling) >= _WORTH_A_LOOK / cost:
@@ -54,15 +43,3 @@ class Refiller:
             if np.count_nonzero(allowed & ~batched.allowed) > MOST_REMOVALS / cost:
                 return batched
         return filling
-
-    def _fill(self, allowed: Mask, start: Filling | None) -> Filling:
-        link = self._link
-        tolerance = _ROUGH_TOLERANCE if len(allowed) * link.probes > _FEW_UNITS else TOLERANCE
-        fill = partial(waterfill_in_turn, link, allowed, start, tolerance)
-        if link.cap < np.inf:
-            filling = fill(_FIRST_AT_A_CAP if start is None else _LATER_AT_A_CAP)
-        elif tolerance == TOLERANCE:
-            return fill()
-        else:
-            filling = fill()
-        return settled_if_within_limit(link, filling)

@@ -5,6 +5,9 @@
 where ground = SNR gap x (noise + interference from all others) / gain. The solution is
 p = clip(level - ground, 0, depth): at its *depth* a subcarrier reaches the cap. With several
 antennas, the noise plus interference is the disturbance behind the MMSE combiner.
+
+Users who share subcarriers approach their equilibrium slowly. Successive over-relaxation by a
+factor w has the same equilibria and needs fewer iterations. It fills  w ground + (w - 1) p.
 """
 
 from typing import NamedTuple
@@ -28,6 +31,7 @@ class Basin(NamedTuple):
     noise: float
     top_sinr: float  # over the gap, at the cap
     unsummed: float  # the share of its budget that a user may move before its leakage is updated
+    over_relaxation: float  # w; 1 is plain IWF
 
 
 @kernel
@@ -154,6 +158,8 @@ def _pour(
     if capped or len(pair_ground) > len(out):
         ground = block_ground[: len(out)]
         _block_grounds(pair_ground, power, basin.top_sinr, ground, depth)
+    for n in range(len(out) if basin.over_relaxation != 1.0 else 0):
+        ground[n] += (basin.over_relaxation - 1) * (ground[n] + power[n])
     level = free_level = _level(ground, budget, guess)
     if capped:
         level = _capped_level(ground, depth, budget, level, out)

@@ -68,6 +68,7 @@ def waterfill_in_turn(
     start: Filling | None = None,
     tolerance: float = TOLERANCE,
     most_iterations: int = MOST_ITERATIONS,
+    over_relaxation: float = 1.0,
 ) -> Filling:
     """IWF: each user in turn fills its allowed units against the noise and all the others.
 
@@ -80,7 +81,8 @@ def waterfill_in_turn(
     loss = np.where(allowed[:, None], link.once("loss", lambda: _loss(link)), np.inf)
     # Updating the leakage is most of the work, and a rough filling can do without small changes.
     unsummed = max(tolerance - TOLERANCE, 0.0) / 2
-    basin = Basin(loss.ravel(), link.budgets, link.noise, float(np.expm1(link.cap)), unsummed)
+    top_sinr = float(np.expm1(link.cap))
+    basin = Basin(loss.ravel(), link.budgets, link.noise, top_sinr, unsummed, over_relaxation)
     problem = link.factors, link.layout, link.columns, basin, link.direction
     iterations, moved = iterate(*problem, power, leaked, tolerance, most_iterations)
     # Subtracting a high ground from the level can leave the sum a rounding error above the budget.

@@ -32,14 +32,12 @@ def _is_small_and_plain(point: Point, draw: Draw) -> bool:
     return draw.subcarriers <= 400 and uncapped and point.link["fairness_alpha"] < 1
 
 
+_SPARED_BY_ALGORITHM_1 = {2: _needs_few_removals, 3: _is_small_and_plain, 4: _is_small_and_plain}
 # By scheme and revision: where its values are those of the revision before.
 _UNCHANGED: dict[tuple[str, int], Callable[[Point, Draw], bool]] = {
-    ("stage1", 2): _needs_few_removals,
-    ("two_stage", 2): _needs_few_removals,
-    ("iwf_greedy", 2): _needs_few_removals,
-    ("stage1", 3): _is_small_and_plain,
-    ("two_stage", 3): _is_small_and_plain,
-    ("iwf_greedy", 3): _is_small_and_plain,
+    (scheme, revision): rule
+    for scheme in ("stage1", "two_stage", "iwf_greedy")
+    for revision, rule in _SPARED_BY_ALGORITHM_1.items()
 }
 
 
