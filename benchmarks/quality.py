@@ -50,10 +50,10 @@ def against_the_prototype(trials: int = 30) -> None:
 def against_enumeration(trials: int = 20) -> None:
     def rows() -> Iterator[list[object]]:
         systems = [((8, 4, 2), 1), ((8, 4, 4), 2), ((4, 4, 2, 2), 2)]
-        for (sizes, limit), (snr_db, floor) in product(systems, [(10, 0), (20, 1)]):
+        for (sizes, limit), (snr_db, min_rate) in product(systems, [(10, 0), (20, 1)]):
             found = []
             for seed in range(trials):
-                settings = {"snr_db": snr_db, "min_rate": floor, "users_per_subcarrier": limit}
+                settings = {"snr_db": snr_db, "min_rate": min_rate, "users_per_subcarrier": limit}
                 scenario = small(seed, sizes, 2, cp_fraction=0.5, **settings)
                 results = [mnnoma.allocate(scenario, scheme) for scheme in ("joint", "two_stage")]
                 found.append([best_found(scenario), *(standing(scenario, r.rate) for r in results)])
@@ -62,13 +62,13 @@ def against_enumeration(trials: int = 20) -> None:
             alike = [gap[met[:, k] == met[:, 0], k] for k in (1, 2)]
             counts = " / ".join(f"{count:.0f}" for count in met.sum(axis=0))
             gaps = [f"{g.mean():.2f} ({g.max():.1f})" for g in alike]
-            yield ["/".join(map(str, sizes)), limit, snr_db, floor, *gaps, counts]
+            yield ["/".join(map(str, sizes)), limit, snr_db, min_rate, *gaps, counts]
 
     header = [
         "FFT sizes",
         "U",
         "dB",
-        "floor",
+        "minimum rate",
         "joint",
         "two_stage",
         "met: best / joint / two_stage",
@@ -104,15 +104,15 @@ def fair_against_enumeration(trials: int = 20) -> None:
 
 def solver_against_solver(trials: int = 25) -> None:
     def rows() -> Iterator[list[object]]:
-        floors = [("slack", "soften"), ("binding", "soften")]
-        for floor, fallback in [*floors, ("out of reach", "soften"), ("out of reach", "max_min")]:
+        kinds = [("slack", "soften"), ("binding", "soften")]
+        for min_rate, fallback in [*kinds, ("out of reach", "soften"), ("out of reach", "max_min")]:
             gaps = []
             for seed, snr_db in product(range(trials), (10, 25)):
-                scenario = with_floor(small(seed, snr_db=snr_db, on_infeasible=fallback), floor)
+                scenario = with_floor(small(seed, snr_db=snr_db, on_infeasible=fallback), min_rate)
                 a, b = (mnnoma.allocate(scenario, "two_stage", s) for s in ("native", "cvxpy"))
                 gaps.append(abs(a.objective[-1] / b.objective[-1] - 1))
             within = f"{np.sum(np.array(gaps) < 1e-3)} of {len(gaps)}"
-            yield [floor, fallback, within, f"{np.median(gaps):.0e}", f"{max(gaps):.0e}"]
+            yield [min_rate, fallback, within, f"{np.median(gaps):.0e}", f"{max(gaps):.0e}"]
 
-    header = ["floor", "on_infeasible", "within 0.1%", "median", "worst"]
+    header = ["minimum rate", "on_infeasible", "within 0.1%", "median", "worst"]
     table("Objective of native against cvxpy, four users at 10 and 25 dB", header, rows())

@@ -40,7 +40,7 @@ def _tuned(scenario: mnnoma.Scenario) -> tuple[list[float], list[np.ndarray]]:
 def _softened_ascent(
     scenario: mnnoma.Scenario, solver: SolverType, until: float = np.inf
 ) -> Ascent:
-    """Stage 2 on the objective of `soften`, without first seeking the floor."""
+    """Stage 2 on the objective of `soften`, without first seeking the minimum rates."""
     start = np.concatenate(mnnoma.allocate(scenario, "stage1").power)
     link = link_of(scenario)
     problem, pairs, users = restrict(link, start, link.order)
@@ -58,7 +58,7 @@ def against_numpy(trials: int = 20) -> None:
             scenario = eva(trial, snr_db=snr_db)
             (plain_time, plain), (tuned_time, tuned) = _plain(scenario), _tuned(scenario)
             seconds.append([[*times, sum(times)] for times in (plain_time, tuned_time)])
-            # The plain Stage 2 never seeks the floor, so both are compared on `soften` alone.
+            # The plain Stage 2 never seeks the minimum rates, so both solve `soften` alone.
             tuned[0] = _softened_ascent(scenario, NativeSolver).rate
             values.append([[*map(np.sum, r), softened(scenario, r[0])] for r in (plain, tuned)])
         slow, fast = 1e3 * np.mean(seconds, axis=0)

@@ -118,25 +118,25 @@ class Coupling:
         grid, count, base_size = self._channels, len(self._numerologies), self.grid.base_size
         users, lags = np.flatnonzero(shaped), [np.empty(0, dtype=np.int64)] * len(taps)
         if users.size:  # SciPy's FFT and Bessel functions take a moment to load
-            from mnnoma.model.shaped_leakage import Motion, shaped_leakage, tap_lags
+            from mnnoma.model.shaped_leakage import Mobility, shaped_leakage, tap_lags
 
             for user in users:
                 lags[user] = tap_lags(taps[user])
         first_lag = np.cumsum([0, *map(len, lags)])
         mean = np.empty((count, first_lag[-1], 2, base_size))
-        spread = np.zeros((count, len(taps) if users.size else 0, base_size))
+        doppler_ici = np.zeros((count, len(taps) if users.size else 0, base_size))
         for user, (v, receiver) in product(users, enumerate(self._numerologies)):
-            sender, motion = (
+            sender, mobility = (
                 self._numerologies[grid.numerology[user]],
-                Motion(doppler[user], offset[user]),
+                Mobility(doppler[user], offset[user]),
             )
-            part = shaped_leakage(taps[user], motion, sender, receiver, base_size)
+            part = shaped_leakage(taps[user], mobility, sender, receiver, base_size)
             distance = _distances(receiver.size, base_size)
             mean[v, first_lag[user] : first_lag[user + 1]] = part.profiles[..., distance]
-            spread[v, user] = part.spread[distance]
+            doppler_ici[v, user] = part.doppler_ici[distance]
             if part.gain is not None:
                 self._gain[grid.first_pair[user] : grid.first_pair[user + 1]] = part.gain
-        return Profiles(first_lag, np.concatenate(lags), mean, spread, _circle(base_size))
+        return Profiles(first_lag, np.concatenate(lags), mean, doppler_ici, _circle(base_size))
 
 
 @lru_cache(maxsize=16)

@@ -18,7 +18,7 @@ class Profiles(NamedTuple):
     first_lag: Ints  # (channel + 1,); the others have no lags
     lags: Ints  # (lag,), in samples
     mean: Floats  # (victim numerology, lag, real and imaginary part, distance)
-    spread: Floats  # (victim numerology, channel, distance)
+    doppler_ici: Floats  # (victim numerology, channel, distance)
     circle: Complexes  # (base subcarrier,): exp(j w)
 
 
@@ -82,13 +82,13 @@ def _from_profiles(
     offset: int,
     out: Floats,
 ) -> None:
-    size, mean, spread = len(out), profiles.mean, profiles.spread
+    size, mean, doppler_ici = len(out), profiles.mean, profiles.doppler_ici
     # The profile starts at the victim `below`, and wraps around to the victims under it.
     for first, count, start in ((below, size - below, 0), (0, below, size - below)):
         to, at = np.uint64(first), np.uint64(offset * size + start)
         if layer == DOPPLER:
             for n in range(np.uint64(count)):
-                out[to + n] = spread[numerology, channel, at + n]
+                out[to + n] = doppler_ici[numerology, channel, at + n]
             continue
         for n in range(np.uint64(count)):
             out[to + n] = 0.0

@@ -11,9 +11,9 @@ Squared and summed over the symbols, that leaves one *profile* for each lag k be
 
     W(w, d) = sum_k Re(exp(-j w k) C_k(d)),    C_k = sum_l X_(l+k) conj(X_l), doubled for k > 0.
 
-The Doppler-induced ICI, or *spread*, is what the turning taps carry beyond their mean. On average,
+The Doppler-induced ICI is what the turning taps carry beyond their mean. On average,
 a tap keeps the correlation J0(2 pi doppler s) over s samples. So the whole power is the spectrum
-of that times the gates' autocorrelation, and the spread is the whole less C_0.
+of that times the gates' autocorrelation, and the ICI is the whole less C_0.
 """
 
 from functools import lru_cache
@@ -27,7 +27,7 @@ from mnnoma.model.coupling_kernels import correlate_taps
 from mnnoma.model.leakage import Numerology, spectrum
 
 
-class Motion(NamedTuple):
+class Mobility(NamedTuple):
     """In cycles a sample."""
 
     doppler: float
@@ -43,7 +43,7 @@ class ShapedLeakage(NamedTuple):
     """Distances d are in base subcarriers, from 0 to N_b - 1."""
 
     profiles: Floats  # (lag, real and imaginary part, d), without the own gain
-    spread: Floats  # (d,)
+    doppler_ici: Floats  # (d,)
     gain: Floats | None  # (subcarrier,), within the user's own numerology
 
 
@@ -54,21 +54,22 @@ def tap_lags(taps: Complexes) -> Ints:
 
 
 def shaped_leakage(
-    taps: Complexes, motion: Motion, source: Numerology, victim: Numerology, base_size: int
+    taps: Complexes, mobility: Mobility, source: Numerology, victim: Numerology, base_size: int
 ) -> ShapedLeakage:
     """One user's leakage into one numerology."""
     delays, lags = _delays(taps), tap_lags(taps)
     gates, autocorrelation = _gates(source, victim, tuple(delays.tolist()))
     samples = gates.shape[-1]
     time = np.arange(samples) - (samples - 1) / 2
-    amplitudes = _at_distances(gates * (taps[delays, None] * motion.turn(time)), base_size)
+    amplitudes = _at_distances(gates * (taps[delays, None] * mobility.turn(time)), base_size)
 
-    spread = np.zeros(base_size)
-    if motion.doppler:
-        correlation = np.abs(taps[delays]) ** 2 @ autocorrelation * motion.turn(time - time[0])
+    doppler_ici = np.zeros(base_size)
+    if mobility.doppler:
+        correlation = np.abs(taps[delays]) ** 2 @ autocorrelation * mobility.turn(time - time[0])
         correlation[1:] *= 2  # for the negative shifts
         whole = _at_distances(correlation, base_size).real
-        spread = np.maximum(whole - (amplitudes.real**2 + amplitudes.imag**2).sum(axis=(0, 1)), 0)
+        of_the_mean = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=(0, 1))
+        doppler_ici = np.maximum(whole - of_the_mean, 0)
 
     gain = None
     if source == victim:  # the last symbol is the victim's own
@@ -78,7 +79,7 @@ def shaped_leakage(
 
     lag_of = np.searchsorted(lags, delays[:, None] - delays)
     parts = amplitudes.real.copy(), amplitudes.imag.copy()
-    return ShapedLeakage(correlate_taps(*parts, lag_of, len(lags)), spread, gain)
+    return ShapedLeakage(correlate_taps(*parts, lag_of, len(lags)), doppler_ici, gain)
 
 
 def _delays(taps: Complexes) -> Ints:

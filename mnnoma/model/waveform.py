@@ -128,7 +128,7 @@ def _measure_sinr(
                     means[user] = sender.through_mean_channel(numerology)
                     air += means[user]
                     if sender.doppler:
-                        air += sender.spread(numerology, rng)
+                        air += sender.doppler_ici(numerology, rng)
             for user in filter(means.__contains__, result.decode_order):
                 if senders[user].numerology == numerology:
                     meters[user].measure(air, means[user])
@@ -238,15 +238,15 @@ class _Sender:
         taken = receiver.taken(self._at_rest)
         return taken * self._turn(receiver)[0] if self.doppler or self.offset else taken
 
-    def spread(self, receiver: _Numerology, rng: np.random.Generator) -> np.ndarray:
+    def doppler_ici(self, receiver: _Numerology, rng: np.random.Generator) -> np.ndarray:
         """The rest of it, with a new angle for each tap in each of the receiver's symbols."""
         _, deviation = self._turn(receiver)
-        spread = np.zeros_like(receiver.taken(self._at_rest))
+        ici = np.zeros_like(receiver.taken(self._at_rest))
         for delay in np.flatnonzero(self.taps.any(axis=0)):
             late = self._stream[self._memory - delay : self._stream.size - delay]
-            angles = rng.integers(_ANGLES.size, size=spread.shape[1])  # the same at all antennas
-            spread += self.taps[:, delay, None, None] * (deviation[angles] * receiver.taken(late))
-        return spread
+            angles = rng.integers(_ANGLES.size, size=ici.shape[1])  # the same at all antennas
+            ici += self.taps[:, delay, None, None] * (deviation[angles] * receiver.taken(late))
+        return ici
 
     def _turn(self, receiver: _Numerology) -> tuple[np.ndarray, np.ndarray]:
         """A tap's factor in time: its mean (sample,), and what each angle adds (angle, sample)."""
