@@ -105,7 +105,7 @@ def side_by_side(
         for ax, title in zip(panels.flat, titles, strict=False):
             ax.set_title(title)
         entries = panels.flat[0].get_legend_handles_labels()
-        columns = 3 if len(entries[0]) > 5 else 5
+        columns = 3 if len(entries[0]) > 4 else 4
         figure.legend(*entries, loc="outside upper center", ncols=columns, frameon=False)
     return panels.flat[0]
 

@@ -41,6 +41,6 @@ sweeps:
     csi_age_ms: [0.25]          # outdated CSI, which matters for the vehicles
     snr_gap_db: [1.15]          # where 5G's LDPC code has 10% block errors
     mcs_table: [qam256]         # each user's MCS is chosen in advance
-    mcs_margin_db: [0, 2.5]
+    mcs_margin_db: [0, 1, 2.5, 4]
     window_fraction: [0, 1]
     tdm_power: [peak, average]
