@@ -5,7 +5,7 @@
 # One band of 19.08 MHz serves all spacings here, and holds 106, 53 and 26 resource blocks (PRBs)
 # at 15, 30 and 60 kHz. TS 38.101-1 gives wider spacings wider guard bands, and so 106, 51 and 24.
 
-trials: 4                 # the sweep with four antennas takes about five core-minutes a trial
+trials: 4                 # the sweep with four antennas takes about nine core-minutes a trial
 output: results/nr_20mhz
 schemes: [two_stage, joint_fair, bwp, tdm]
 
